@@ -1,0 +1,99 @@
+"""Errors for bad input, and the small checks that raise them."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """Input that secenv cannot use. The message names the value and the cure."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is absent. The message gives the install command."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import `module`, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module}, which failed to import ({error}). "
+            f'In a clone of secenv, run: pip install ".[{extra}]"'
+        ) from error
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name: it suggests the nearest one and lists the rest."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(names) or 'none'}.")
+
+
+def choice(name: str, value: object, known: Collection[str]) -> str:
+    """The member of `known` that `value` spells, in any letter case."""
+    if isinstance(value, str):
+        if value in known:
+            return value
+        for candidate in known:
+            if candidate.lower() == value.strip().lower():
+                return candidate
+    raise unknown(name, value, known)
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float in [low, high]."""
+    if type(value) is not float and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real)
+    ):
+        raise InputError(f"{name}={value!r} is not a number; give one{_span(low, high)}.")
+    if not (low <= value <= high and abs(value) < 1e300):
+        raise InputError(f"{name}={value} is out of range; give a finite number{_span(low, high)}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """`value` as an int in [low, high]; 8.0 counts as 8."""
+    if type(value) is int and low <= value <= high:
+        return value
+    if number(name, value, low, high) % 1:
+        raise InputError(f"{name}={value} is not whole; give an integer{_span(low, high)}.")
+    return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    """`value` as a bool. Strings are refused, since "false" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}={value!r} is not a truth value; give true or false.")
+    return bool(value)
+
+
+def finite_array(name: str, value: Any, dtype: type) -> np.ndarray:
+    """A C-ordered copy of `value` as `dtype`, with no NaN or infinity in it."""
+    try:
+        given = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{name} is not an array of numbers ({error}).") from None
+    if given.dtype.kind not in ("biufc" if np.dtype(dtype).kind == "c" else "biuf"):
+        raise InputError(f"{name} holds {given.dtype} values; give {np.dtype(dtype)} numbers.")
+    array: np.ndarray = np.array(given, dtype=dtype, order="C")
+    if not np.isfinite(array).all():
+        place = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
+        raise InputError(
+            f"{name}{list(place) or ''} is {array[place]}; replace NaN and infinity with numbers."
+        )
+    return array
+
+
+def _span(low: float, high: float) -> str:
+    if high == math.inf:
+        return "" if low == -math.inf else f" of at least {low:,}"
+    return f" from {low:,} to {high:,}"
