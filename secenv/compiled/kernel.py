@@ -1,0 +1,164 @@
+"""Compiling kernels on first use, keeping them on disk, and running them across threads."""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from secenv import checks
+from secenv.compiled.lanes import LANES
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parents[1]
+
+
+def step(function: _Function) -> _Function:
+    """Mark a function that kernels call."""
+    return register_jitable(error_model="numpy")(function)
+
+
+def inner(function: _Function) -> _Function:
+    """Mark a hot step that allocates nothing, and so can go without reference counting."""
+    return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
+def inline(function: _Function) -> _Function:
+    """Mark an `inner` step that is small enough to be copied into its callers."""
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+
+
+class Kernel:
+    """A compiled `function(begin, end, *arguments)` that serves members begin to end of a batch.
+
+    Arrays must be C-ordered and writable; any other kind costs a further compilation.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._function = function
+        self._compiled: Callable[..., None] | None = None
+        self.__doc__ = function.__doc__
+
+    def __call__(self, batch: int, grain: int, *arguments: Any) -> None:
+        """Serve `batch` members. A further thread is used for every `grain` of them."""
+        compiled = self._compiled or self._compile(arguments)
+        threads = 1 if batch < 2 * grain else min(thread_count(), batch // grain)
+        if threads == 1:
+            compiled(0, batch, *arguments)
+            return
+        share = -(-batch // (threads * LANES)) * LANES
+        others = [
+            _pool().submit(compiled, begin, min(begin + share, batch), *arguments)
+            for begin in range(share, batch, share)
+        ]
+        try:
+            compiled(0, min(share, batch), *arguments)
+        finally:
+            wait(others)
+        for other in others:
+            other.result()
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., None]:
+        with _compiling, event.install_listener("numba:compile", _NOTICE):
+            folder = _cache_folder(Path(self._function.__code__.co_filename).parent)
+            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+            try:
+                compiled = numba.njit(nogil=True, error_model="numpy", cache=folder is not None)(
+                    self._function
+                )
+            finally:
+                numba.config.CACHE_DIR = theirs
+            compiled(0, 0, *arguments)
+        self._compiled = compiled
+        return compiled
+
+
+class _Notice(event.Listener):
+    """Tells the user, once, why the first call is slow."""
+
+    told = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.told:
+            self.told = True
+            later = "later runs reuse them" if _cache_root() else "set SECENV_CACHE to keep them"
+            print(f"secenv: compiling kernels (under a minute); {later}.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def _cache_candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("SECENV_CACHE") or numba.config.CACHE_DIR:
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    if home.is_absolute():
+        yield home / "secenv"
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """The first folder that can be written, if any."""
+    for folder in _cache_candidates():
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+@functools.cache
+def _cache_folder(subpackage: Path) -> Path | None:
+    """A folder named after the kernels' sources.
+
+    Numba notices a change to a kernel's own file, but not to the steps that it calls. Those lie
+    in the kernel's subpackage, in the ground modules or here.
+    """
+    if (root := _cache_root()) is None:
+        return None
+    digest = hashlib.sha256()
+    for folder in sorted({subpackage, _PACKAGE, _PACKAGE / "compiled"}):
+        for source in map(Path.read_bytes, sorted(folder.glob("*.py"))):
+            if folder.name == "compiled" or b"secenv.compiled.kernel import" in source:
+                digest.update(source)
+    return root / f"kernels-{digest.hexdigest()[:16]}"
+
+
+def thread_count() -> int:
+    """How many threads a batch may use: `SECENV_THREADS`, or else numba's default."""
+    text = os.environ.get("SECENV_THREADS")
+    if not text:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return checks.whole("SECENV_THREADS", int(text) if text.isdecimal() else text, 1, _MOST_THREADS)
+
+
+# Python threads over kernels that release the GIL survive a fork and share nothing with torch's
+# OpenMP runtime; numba's own threading layers each fail at one of those, or at reentrancy.
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="secenv")
+
+
+def _after_fork() -> None:
+    global _compiling
+    _compiling = threading.Lock()
+    _pool.cache_clear()
+
+
+_MOST_THREADS = 1024
+_NOTICE = _Notice()
+_compiling = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

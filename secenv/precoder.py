@@ -1,0 +1,134 @@
+"""The precoder: beams for the users and columns of artificial noise, within the power budget."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from secenv import checks
+from secenv.checks import InputError
+
+_SLACK = 1e-5
+"""Room over the budget for a precoder that was normalised in single precision."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Precoder:
+    """What the access point sends: x = F s + Φ z, with ‖F‖² + ‖Φ‖² at most 1.
+
+    Attributes:
+        beams: F, complex `[..., N, K]`; column k carries user k's symbol.
+        noise: Φ, complex `[..., N, J]`; none unless given.
+    """
+
+    beams: Any
+    noise: Any = None
+
+    def __post_init__(self) -> None:
+        stacked, shape, users = _stack(self.beams, self.noise)
+        self.__dict__.update(from_columns(stacked, users, shape).__dict__)
+        if (peak := np.max(self.power, initial=0)) > 1 + _SLACK:
+            raise InputError(
+                f"the precoder's total power is {peak:.6g}, over the budget of 1. "
+                "Scale it down, or build it with Precoder.normalised(beams, noise)."
+            )
+
+    @classmethod
+    def normalised(cls, beams: Any, noise: Any = None) -> "Precoder":
+        """The given beams and noise scaled together to a total power of 1; zero stays zero."""
+        stacked, shape, users = _stack(beams, noise)
+        peak = np.abs(stacked).max(axis=(1, 2), keepdims=True, initial=1e-300)
+        return from_columns(unit(stacked / peak), users, shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The leading (batch) axes."""
+        return self.beams.shape[:-2]
+
+    @property
+    def power(self) -> Any:
+        """The total power, as a share of the budget, `[...]`."""
+        return power_of(self.beams) + power_of(self.noise)
+
+    @property
+    def noise_share(self) -> Any:
+        """The share of the sent power that is artificial noise, `[...]`."""
+        return power_of(self.noise) / np.maximum(self.power, 1e-300)
+
+    def __getitem__(self, index: Any) -> "Precoder":
+        members = np.arange(len(columns(self))).reshape(self.shape)[index]
+        return from_columns(columns(self)[members.ravel()], self.beams.shape[-1], members.shape)
+
+    def __repr__(self) -> str:
+        sizes = (*self.beams.shape[-2:], self.noise.shape[-1])
+        return f"Precoder(shape={self.shape}, (N, K, J)={sizes})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Precoder, (self.beams, self.noise)
+
+
+def columns(precoder: Precoder) -> np.ndarray:
+    """The beams and then the noise columns as rows, `[B, K + J, N]`: the kernels' layout."""
+    return precoder.__dict__["_columns"]
+
+
+def from_columns(stacked: np.ndarray, users: int, shape: tuple[int, ...]) -> Precoder:
+    """The reverse of `columns`, without a copy or a check."""
+    both = stacked.reshape(shape + stacked.shape[1:]).mT
+    precoder = object.__new__(Precoder)
+    precoder.__dict__.update(beams=both[..., :users], noise=both[..., users:], _columns=stacked)
+    return precoder
+
+
+def columns_for(
+    precoder: Precoder, sizes: tuple[int, int, int], shape: tuple[int, ...], name: str = "precoder"
+) -> np.ndarray:
+    """`columns`, checked against a link's sizes and broadcast to the batch axes `shape`."""
+    if not isinstance(precoder, Precoder):
+        raise InputError(f"{name} is a {type(precoder).__name__}; give a secenv.Precoder.")
+    if precoder.beams.shape[-2:] != sizes[:2]:
+        raise InputError(
+            f"{name} has beams of shape {precoder.beams.shape}; "
+            f"the link needs [..., N, K] = [..., {sizes[0]}, {sizes[1]}]."
+        )
+    stacked = columns(precoder)
+    if precoder.shape == shape:
+        return stacked
+    try:
+        members = np.broadcast_to(np.arange(len(stacked)).reshape(precoder.shape), shape)
+    except ValueError:
+        raise InputError(
+            f"{name} has batch axes {precoder.shape} and the link {shape}; make them equal."
+        ) from None
+    return stacked[members.ravel()]
+
+
+def power_of(matrices: np.ndarray) -> Any:
+    """The squared Frobenius norm over the last two axes."""
+    return (matrices.real**2 + matrices.imag**2).sum(axis=(-2, -1))
+
+
+def unit(matrices: np.ndarray) -> np.ndarray:
+    """Each matrix scaled to a power of 1; a zero matrix stays zero."""
+    return matrices * (np.maximum(power_of(matrices), 1e-300) ** -0.5)[..., None, None]
+
+
+def mix(beams: np.ndarray, noise: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Columns from beams `[B, K, N]` and noise `[B, J, N]` of unit power, with a noise share."""
+    share = share[:, None, None]
+    return np.concatenate([np.sqrt(1 - share) * beams, np.sqrt(share) * noise], axis=1)
+
+
+def _stack(beams: Any, noise: Any) -> tuple[np.ndarray, tuple[int, ...], int]:
+    beams = checks.finite_array("beams", beams, complex)
+    if beams.ndim < 2:
+        raise InputError(f"beams has shape {beams.shape}; give [..., N, K].")
+    noise = beams[..., :0] if noise is None else checks.finite_array("noise", noise, complex)
+    if noise.shape[:-1] != beams.shape[:-1]:
+        raise InputError(
+            f"noise has shape {noise.shape}; beside beams of shape {beams.shape} "
+            f"it must be [{', '.join(map(str, beams.shape[:-1]))}, J]."
+        )
+    both = np.concatenate([beams.mT, noise.mT], axis=-2)
+    flat = both.reshape(int(np.prod(beams.shape[:-2])), *both.shape[-2:])
+    return np.ascontiguousarray(flat), beams.shape[:-2], beams.shape[-1]

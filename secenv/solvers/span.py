@@ -1,0 +1,171 @@
+"""Moving a precoder into the span of the receivers' rows and back, and the paper's start.
+
+The iteration acts within that span and only rescales the rest, and it sees the noise only through
+ΦΦᴴ. So it runs on at most as many coordinates and noise columns as there are rows, whatever N and
+J are. These steps are exact.
+"""
+
+import numpy as np
+
+from secenv.compiled.algebra import add_multiple, dot, load, orthonormalise, power, rescale
+from secenv.compiled.functions import inverse_root
+from secenv.compiled.kernel import step
+from secenv.compiled.lanes import (
+    Grid,
+    Lanes,
+    abs2,
+    any_lane,
+    cartesian,
+    complexes,
+    conj_times,
+    gather,
+    real,
+    scatter,
+    where,
+)
+
+_SILENT = 1e-200
+"""A channel with less power than this counts as zero."""
+_ROUNDING = 1e-10
+"""A part of a precoder with less than this share of its power may be rounding alone."""
+
+
+@step
+def find_basis(all_rows: np.ndarray, first: int) -> tuple[Grid, Grid]:
+    """An orthonormal basis `[D, N]` that spans the rows, and their coordinates `[rows, D]`."""
+    rows = load(all_rows, first)
+    count, antennas = rows.shape
+    if count <= antennas:
+        return rows, orthonormalise(rows, _SILENT)
+    basis = complexes((antennas, antennas))
+    for n in range(antennas):
+        basis[n, n] = cartesian(1.0, 0.0)
+    return basis, rows
+
+
+@step
+def project(basis: Grid, start: np.ndarray, first: int) -> tuple[Grid, Lanes]:
+    """The coordinates `[K + J, D]` of the start's columns, and the power that they leave out."""
+    inside, total = complexes((start.shape[1], len(basis))), real(0.0)
+    for c in range(start.shape[1]):
+        for n in range(start.shape[2]):
+            entry = gather(start, (first, c, n))
+            if any_lane(abs2(entry) > 0.0):
+                total += abs2(entry)
+                for i in range(len(basis)):
+                    inside[c, i] += conj_times(basis[i, n], entry)
+    left_out = total - power(inside, 0, len(inside))
+    return inside, where(left_out > _ROUNDING * total, left_out, 0.0)
+
+
+@step
+def copy(grid: Grid, count: int, stride: int) -> Grid:
+    """`count` vectors of a grid, taken `stride` apart."""
+    out = complexes((count, grid.shape[1]))
+    for i in range(count):
+        for n in range(grid.shape[1]):
+            out[i, n] = grid[i * stride, n]
+    return out
+
+
+@step
+def zero_forcing_start(channels: Grid, v: Grid, left_out: Lanes, fill: bool) -> Lanes:
+    """Make v the paper's start: zero-forcing beams and null-space noise, half the power each.
+
+    v comes with no beams and with columns of the identity as noise, and `channels` `[K, D]` is
+    used up. Where the null space holds none of those columns the noise is zero, unless `fill`
+    asks to keep them as they are. Returns the factor by which the noise was scaled.
+    """
+    users, size = channels.shape
+    _pseudo_inverse(channels, orthonormalise(channels, _SILENT), v)
+    rescale(v, 0, users, inverse_root(power(v, 0, users)))
+    whole, projected = power(v, users, len(v)) + left_out, copy(v, len(v), 1)
+    for c in range(users, len(v)):
+        for k in range(users):
+            add_multiple(projected, c, dot(channels, k, v, c, size) * -1.0, channels, k, size)
+    kept = power(projected, users, len(v)) + left_out
+    exists = kept > _ROUNDING * whole
+    factor = inverse_root(where(exists, kept, whole if fill else real(0.0)))
+    for c in range(users, len(v)):
+        for n in range(size):
+            v[c, n] = where(exists, projected[c, n], v[c, n]) * factor
+    return factor
+
+
+@step
+def _pseudo_inverse(basis: Grid, coordinates: Grid, out: Grid) -> None:
+    """Add the K columns of pinv(Hᴴ) to `out`, given H's rank-revealing factors."""
+    users, size = basis.shape
+    rotation = transpose(coordinates, 0)
+    lower = orthonormalise(rotation, _SILENT)
+    for k in range(users):
+        for i in range(users - 1, -1, -1):  # back substitution, in place
+            value = rotation[i, k]
+            for j in range(i + 1, users):
+                value -= conj_times(lower[j, i], rotation[j, k])
+            rotation[i, k] = value * inverse_root(abs2(lower[i, i]))
+            add_multiple(out, k, rotation[i, k], basis, i, size)
+
+
+@step
+def transpose(grid: Grid, begin: int) -> Grid:
+    """The transpose of vectors `begin` onwards."""
+    out = complexes((grid.shape[1], len(grid) - begin))
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = grid[begin + j, i]
+    return out
+
+
+@step
+def compress_noise(v: Grid, users: int) -> tuple[Grid, Grid]:
+    """The unit iterate with as few noise columns as ΦΦᴴ allows, and the mixing that undoes it."""
+    size = v.shape[1]
+    mixing = transpose(v, users)
+    compact = orthonormalise(mixing, 1.0)
+    rank = 0
+    for i in range(size):
+        if any_lane(compact[i, i].real > 0.0):
+            for j in range(mixing.shape[1]):
+                mixing[rank, j] = mixing[i, j]
+            for n in range(size):
+                compact[n, rank] = compact[n, i]
+            rank += 1
+    out = complexes((users + rank, size))
+    for c in range(users + rank):
+        for n in range(size):
+            out[c, n] = v[c, n] if c < users else compact[n, c - users]
+    return out, mixing
+
+
+@step
+def expand(
+    basis: Grid,
+    v: Grid,
+    mixing: Grid,
+    start: np.ndarray,
+    inside: Grid,
+    carried: Lanes,
+    first: int,
+    out: np.ndarray,
+) -> None:
+    """Write the precoder: v, and `carried` times the part of the start outside the span."""
+    size, users = len(basis), len(inside) - mixing.shape[1]
+    column, total = complexes((1, size)), real(0.0)
+    for c in range(len(inside)):
+        for i in range(size):
+            column[0, i] = v[c, i] if c < users else cartesian(0.0, 0.0)
+            column[0, i] -= carried * inside[c, i]
+        for j in range(len(v) - users if c >= users else 0):
+            add_multiple(column, 0, mixing[j, c - users], v, users + j, size)
+        for n in range(basis.shape[1]):
+            entry = carried * gather(start, (first, c, n))
+            for i in range(size):
+                entry += column[0, i] * basis[i, n]
+            total += abs2(entry)
+            scatter(out, (first, c, n), entry)
+    if any_lane(total > 1.0 + 1e-13):  # rounding, magnified where the outside part has grown
+        factor = where(total > 1.0 + 1e-13, inverse_root(total), 1.0)
+        for c in range(len(inside)):
+            for n in range(basis.shape[1]):
+                scatter(out, (first, c, n), gather(out, (first, c, n)) * factor)
