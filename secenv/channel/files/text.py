@@ -1,0 +1,215 @@
+"""Text files as people save them, split into a header and rows of cells."""
+
+import contextlib
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from secenv import limits
+from secenv.channel.files.axes import Layout, axis_named
+from secenv.channel.files.contents import check_size, part_pairs
+from secenv.checks import InputError
+from secenv.storage import read_text
+
+_BYTES_PER_CHARACTER = 24
+"""About what a character of the file costs once it is held in Python's strings and lists."""
+_SAMPLED_LINES = 50
+_UNSIGNED = r"(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
+_IMAGINARY = rf"(?:{_UNSIGNED} ?\*? ?)?[ij]"
+_NUMBER = re.compile(
+    rf"[+-]?(?:{_UNSIGNED}(?: *(?:\+ *-|[+-]) *{_IMAGINARY})?|{_IMAGINARY})", re.ASCII | re.I
+)
+_NEARLY_NUMBER = re.compile(r"^[-+(.\[ ]*\d|[+-][\d.,]+[ij]|^(nan?|null|[+-]?inf|#\S+)$", re.I)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_COMMENT = re.compile(r"\s*(%+|#+(?![A-Z/0]+[!?]|N/A|#|[,;\t]|$))\s*")
+"""A comment's opening. A spreadsheet's #N/A, #DIV/0! and #### are damaged data instead."""
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
+
+
+class Row(NamedTuple):
+    """The cells of a line, without the empty ones at its end."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of equal length under a header, which is empty if the file has none."""
+
+    file: Path
+    header: list[str]
+    rows: list[Row]
+    layout: Layout
+
+    def column(self, index: int) -> list[str]:
+        """The cells of one column."""
+        return [row.cells[index] for row in self.rows]
+
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """The values ``[row, column]``: complex if any is written with i or j, else real."""
+        values = np.array([[self._number(row, i) for i in columns] for row in self.rows])
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise self.error(self.rows[row], columns[column], "is not finite; give a number.")
+        self._check_commas(columns)
+        return values
+
+    def error(self, row: Row, column: int, problem: str) -> InputError:
+        """The error for one cell."""
+        place = f"{self.file}, line {row.line}, column {column + 1}"
+        return InputError(f"{place}: {row.cells[column][:60]!r} {problem}")
+
+    def _number(self, row: Row, column: int) -> complex:
+        if (value := parse_number(row.cells[column])) is not None:
+            return value
+        problem = "is not a number" if row.cells[column] else "is empty"
+        cure = "write it like 1.5 or 1.5-2i."
+        if row is self.rows[0]:
+            cure += f' If this line is a title or a header, add "header:{row.line}" to axes=.'
+        raise self.error(row, column, f"{problem}; {cure}")
+
+    def _check_commas(self, columns: Sequence[int]) -> None:
+        """A comma in a number is a decimal one only if the file shows that, or the user says so."""
+        commas = [(row, i) for row in self.rows for i in columns if "," in row.cells[i]]
+        if not commas or self.layout.decimal_comma:
+            return
+        digits = (n for row, i in commas for n in re.findall(r"\d*,\d+", row.cells[i]))
+        points = (row.cells[i] for row in self.rows for i in columns)
+        if all(map(_THOUSANDS.fullmatch, digits)) or any(
+            re.search(r"\.0*[1-9]", c) for c in points
+        ):
+            raise self.error(
+                *commas[0],
+                'has an ambiguous comma. If it is a decimal comma, add "decimal-comma" to axes=; '
+                "if it marks thousands, save the file without such marks.",
+            )
+
+
+def read_sheet(file: Path, layout: Layout) -> Sheet:
+    """The header and the data of a text file; titles, comments and empty rows are left out."""
+    check_size(size := file.stat().st_size, file)
+    limits.check_work(size * _BYTES_PER_CHARACTER, f"reading {file} as text")
+    lines = read_text(file, limits.FILE_BYTES).translate(_TYPOGRAPHY).split("\n")
+    comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line)}
+    skipped = layout.header or 0
+    body = [line for n, line in enumerate(lines, 1) if n > skipped and n not in comments]
+    delimiter = _delimiter(body, layout.decimal_comma)
+    rows = [
+        Row(n, cells)
+        for n, line in enumerate(lines, 1)
+        if (cells := _split(_COMMENT.sub("", line, 1) if n in comments else line, delimiter))
+    ]
+    data = [row for row in rows if row.line > skipped and row.line not in comments]
+    data = data[_first_data_row(data, file) :]
+    width = _usual_width(data)
+    header = _header([row for row in rows if row.line < data[0].line], width)
+    if not header and layout.header is None and _numbers_the_columns(data, file):
+        header = data.pop(0).cells
+    return Sheet(file, header, _padded(data, len(header) or width, file), layout)
+
+
+def parse_number(cell: str) -> complex | None:
+    """The float or complex number in `cell`, such as 1,5 or 1+2i or (1+2j); else None."""
+    text = cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
+    if not _NUMBER.fullmatch(text):
+        return None
+    text = text.lower().replace(",", ".").replace("d", "e")
+    if text[-1] not in "ij":
+        return float(text)
+    return complex(text[:-1].replace(" ", "").replace("*", "").replace("+-", "-") + "j")
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether `cell` is a number, a mistyped one, or a mark for a missing one."""
+    return bool(_NEARLY_NUMBER.search(cell))
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether `cells` are 0, 1, 2, … or 1, 2, 3, …, written as plain integers."""
+    runs = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+    return len(cells) > 1 and list(cells) in runs
+
+
+def _delimiter(lines: list[str], decimal_comma: bool) -> str:
+    """The delimiter that makes the most of the last lines numbers; " " is any white space."""
+    sample = [line for line in lines if re.search(r"\d", line)][-_SAMPLED_LINES:]
+
+    def score(delimiter: str) -> float:
+        rows = (list(filter(None, _split(line, delimiter))) for line in sample)
+        return sum(parse_number(cell) is not None and 1 / len(row) for row in rows for cell in row)
+
+    marks = "\t;|" if decimal_comma else "\t;|,"
+    present = [mark for mark in marks if any(mark in line for line in sample)]
+    return max([*present, " "], key=lambda delimiter: round(score(delimiter), 6))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":  # the spaces in "1 + 2i" separate nothing
+        line = re.sub(r" ([+-]) (?=\S*[ij]\b)", r"\1", " ".join(line.split()))
+    cells = line.split(delimiter)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _usual_width(rows: list[Row]) -> int:
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _first_data_row(rows: list[Row], file: Path) -> int:
+    """Data starts at the first row that could be data, so that a typo there is reported."""
+    width = _usual_width([row for row in rows if any(map(resembles_number, row.cells))])
+    for position, row in enumerate(rows):
+        filled = list(filter(None, row.cells))
+        numbers = sum(parse_number(cell) is not None for cell in filled)
+        full = len(row.cells) >= width and 2 * len(filled) > width
+        doubtful = sum(map(resembles_number, filled))
+        if 2 * numbers > len(filled) or (doubtful and (full or doubtful == len(filled) > 1)):
+            return position
+    raise InputError(f"{file} has no rows of numbers; write them like 1.5-2i,0.5+1i.")
+
+
+def _header(above: list[Row], width: int) -> list[str]:
+    """Of the rows above the data, the last that uses known column names, or else that fits."""
+
+    def known_names(row: Row) -> int:
+        return sum(map(bool, map(axis_named, row.cells))) + 2 * len(part_pairs(row.cells))
+
+    fitting = [row for row in above if len(row.cells) == width or known_names(row) > 2]
+    named = list(filter(known_names, fitting))
+    return (named or fitting)[-1].cells if fitting else []
+
+
+def _numbers_the_columns(data: list[Row], file: Path) -> bool:
+    """Whether the first row is a header such as pandas writes: an empty corner, then 0, 1, 2."""
+    line, (corner, *rest) = data[0]
+    if len(data) > 1 and counts_up([corner, *rest]):
+        raise InputError(
+            f"{file}, line {line}, counts {corner}, {rest[0]}, …, so it could be a header or "
+            f'data. Add "header:{line}" to axes= if it is a header, or "header:0" if it is data.'
+        )
+    labelled = len(data) > 1 and all(row.cells[0] for row in data[1:])
+    return labelled and counts_up(rest) and (not corner or axis_named(corner) is not None)
+
+
+def _padded(rows: list[Row], width: int, file: Path) -> list[Row]:
+    for line, cells in rows:
+        if len(cells) > width:
+            raise InputError(
+                f"{file}, line {line}, has {len(cells)} cells where {width} are expected. Remove "
+                "the extra ones; with decimal commas, separate the cells by semicolons."
+            )
+        cells.extend([""] * (width - len(cells)))
+    return rows
