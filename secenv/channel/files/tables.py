@@ -17,11 +17,13 @@ from secenv.channel.files.text import (
     parse_number,
     read_sheet,
     resembles_number,
+    series_numbers,
 )
 from secenv.checks import InputError
 
 _LABEL_TITLE = re.compile(r"|#|index|id|row|unnamed: 0", re.I)
 _IMAGINARY_ONLY = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?[ij]", re.I)
+_NOTE_TITLE = re.compile(r"(note|comment|remark|description|name|label)s?", re.I)
 _RENAME = "Title the index columns slot, receiver and antenna"
 
 
@@ -37,6 +39,12 @@ def read_table(file: Path, names: Sequence[str], layout: Layout) -> np.ndarray:
     if not index:
         _check_not_long(sheet, values)
         return layout.arrange(values, str(file))
+    if not (np.iscomplexobj(values) or layout.packed or layout.real_only):
+        pairs = f'use axes="{",".join(index)},{across}:pairs" or ' if across else ""
+        raise InputError(
+            f"{file} holds real values only. If they are parts, {pairs}title their columns real "
+            'and imag; if the channels really are real, add "real-only" to axes=.'
+        )
     grid = _on_grid(sheet, index, values)
     if across:
         return replace(layout, names=(*index, across)).arrange(grid, str(file))
@@ -55,9 +63,10 @@ def _index_columns(sheet: Sheet) -> dict[str, int]:
 
 
 def _value_columns(sheet: Sheet, index: dict[str, int]) -> list[int]:
-    """The columns that are neither an index, nor row labels, nor an empty margin."""
+    """The columns that are not an index, row labels, notes or an empty margin."""
     width, labels = len(sheet.rows[0].cells), sheet.layout.labels
     columns = [i for i in range(labels or 0, width) if i not in index.values()]
+    columns = [i for i in columns if not _NOTE_TITLE.fullmatch(_title(sheet, i))]
     while columns and not any(sheet.column(columns[0])) and not _title(sheet, columns[0]):
         del columns[0]
     if labels is None and len(columns) > 1 and _holds_labels(sheet, columns[0], bool(index)):
@@ -127,13 +136,19 @@ def _values(sheet: Sheet, columns: list[int], long: bool) -> np.ndarray:
         )
     if not parts:
         _check_not_split(sheet, columns)
-        return sheet.numbers(columns)
+        return _in_title_order(sheet.numbers(columns), titles)
     if not long and (odd := [repr(_title(sheet, i)) for i in columns if i not in parts]):
         raise InputError(
             f"{sheet.file} has columns of real and imaginary parts, and also {listing(odd)}. "
             f"{_RENAME}, and remove any others."
         )
-    return _from_parts(sheet, parts)
+    return _in_title_order(_from_parts(sheet, parts), [_title(sheet, i) for i in parts[::2]])
+
+
+def _in_title_order(values: np.ndarray, titles: list[str]) -> np.ndarray:
+    """Columns titled a1, a10, a2 go by their numbers, as rows go by their indices."""
+    numbers = series_numbers(titles)
+    return values[:, np.argsort(numbers, kind="stable")] if numbers else values
 
 
 def _from_parts(sheet: Sheet, columns: list[int]) -> np.ndarray:

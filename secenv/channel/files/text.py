@@ -26,6 +26,8 @@ _NUMBER = re.compile(
     rf"[+-]?(?:{_UNSIGNED}(?: *(?:\+ *-|[+-]) *{_IMAGINARY})?|{_IMAGINARY})", re.ASCII | re.I
 )
 _NEARLY_NUMBER = re.compile(r"^[-+(.\[ ]*\d|[+-][\d.,]+[ij]|^(nan?|null|[+-]?inf|#\S+)$", re.I)
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _COMMENT = re.compile(r"\s*(%+|#+(?![A-Z/0]+[!?]|N/A|#|[,;\t]|$))\s*")
 """A comment's opening. A spreadsheet's #N/A, #DIV/0! and #### are damaged data instead."""
@@ -54,7 +56,7 @@ class Sheet:
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """The values ``[row, column]``: complex if any is written with i or j, else real."""
-        values = np.array([[self._number(row, i) for i in columns] for row in self.rows])
+        values = np.stack([self._column_numbers(column) for column in columns], axis=1)
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise self.error(self.rows[row], columns[column], "is not finite; give a number.")
@@ -66,12 +68,19 @@ class Sheet:
         place = f"{self.file}, line {row.line}, column {column + 1}"
         return InputError(f"{place}: {row.cells[column][:60]!r} {problem}")
 
+    def _column_numbers(self, column: int) -> np.ndarray:
+        cells = self.column(column)
+        if _PLAIN.fullmatch("".join(cells)):
+            with contextlib.suppress(ValueError):
+                return np.array(list(map(float, cells)))
+        return np.array([self._number(row, column) for row in self.rows])
+
     def _number(self, row: Row, column: int) -> complex:
         if (value := parse_number(row.cells[column])) is not None:
             return value
         problem = "is not a number" if row.cells[column] else "is empty"
-        cure = "write it like 1.5 or 1.5-2i."
-        if row is self.rows[0]:
+        cure = "write it like -1234.5 or 1.5-2i."
+        if row is self.rows[0] and not self.header:
             cure += f' If this line is a title or a header, add "header:{row.line}" to axes=.'
         raise self.error(row, column, f"{problem}; {cure}")
 
@@ -117,12 +126,13 @@ def read_sheet(file: Path, layout: Layout) -> Sheet:
 
 def parse_number(cell: str) -> complex | None:
     """The float or complex number in `cell`, such as 1,5 or 1+2i or (1+2j); else None."""
-    text = cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
+    bracketed = cell[:1] + cell[-1:] == "()"
+    text = cell[1:-1].strip() if bracketed else cell
     if not _NUMBER.fullmatch(text):
         return None
     text = text.lower().replace(",", ".").replace("d", "e")
     if text[-1] not in "ij":
-        return float(text)
+        return None if bracketed else float(text)  # a spreadsheet's (0.25) means -0.25
     return complex(text[:-1].replace(" ", "").replace("*", "").replace("+-", "-") + "j")
 
 
@@ -135,6 +145,14 @@ def counts_up(cells: Sequence[str]) -> bool:
     """Whether `cells` are 0, 1, 2, … or 1, 2, 3, …, written as plain integers."""
     runs = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
     return len(cells) > 1 and list(cells) in runs
+
+
+def series_numbers(titles: Sequence[str]) -> list[int]:
+    """The numbers in titles that differ by them alone, such as a1, a2, a3; else none."""
+    matches = [match for title in titles if (match := _NUMBERED.fullmatch(title.lower()))]
+    if len(matches) < len(titles) or len({match.group(1, 3) for match in matches}) > 1:
+        return []
+    return [int(match[2]) for match in matches]
 
 
 def _delimiter(lines: list[str], decimal_comma: bool) -> str:
@@ -187,7 +205,11 @@ def _header(above: list[Row], width: int) -> list[str]:
     def known_names(row: Row) -> int:
         return sum(map(bool, map(axis_named, row.cells))) + 2 * len(part_pairs(row.cells))
 
-    fitting = [row for row in above if len(row.cells) == width or known_names(row) > 2]
+    def fits(row: Row) -> bool:
+        wider = len(row.cells) > width and series_numbers(row.cells)
+        return bool(wider) or len(row.cells) == width or known_names(row) > 2
+
+    fitting = list(filter(fits, above))
     named = list(filter(known_names, fitting))
     return (named or fitting)[-1].cells if fitting else []
 
