@@ -1,0 +1,71 @@
+"""A Gymnasium environment for the multi-user MIMO wiretap downlink.
+
+Importing it registers the environments. Everything else loads on first use.
+"""
+
+from typing import TYPE_CHECKING
+
+import gymnasium
+
+from secenv.plugins import lazy_names
+
+if TYPE_CHECKING:
+    from secenv.channel.files import load_channels
+    from secenv.channel.recorded import Recording
+    from secenv.channel.sources import make_scenario
+    from secenv.checks import InputError
+    from secenv.envs.state import State
+    from secenv.link import Link
+    from secenv.policy import Policy, make_policy
+    from secenv.precoder import Precoder
+    from secenv.scenario import Scenario
+    from secenv.script import Event
+    from secenv.secrecy import Rates, rates
+    from secenv.solvers.solve import Solution, solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Event",
+    "InputError",
+    "Link",
+    "Policy",
+    "Precoder",
+    "Rates",
+    "Recording",
+    "Scenario",
+    "Solution",
+    "State",
+    "load_channels",
+    "make_policy",
+    "make_scenario",
+    "rates",
+    "solve",
+]
+
+_HOMES = {
+    "Event": "script",
+    "InputError": "checks",
+    "Link": "link",
+    "Policy": "policy",
+    "Precoder": "precoder",
+    "Rates": "secrecy",
+    "Recording": "channel.recorded",
+    "Scenario": "scenario",
+    "Solution": "solvers.solve",
+    "State": "envs.state",
+    "load_channels": "channel.files",
+    "make_policy": "policy",
+    "make_scenario": "channel.sources",
+    "rates": "secrecy",
+    "solve": "solvers.solve",
+}
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+
+for _task in ("Tune", "PowerSplit", "Precode", "Track"):
+    gymnasium.register(
+        f"secenv/{_task}-v0",
+        entry_point="secenv.rendered:RenderedEnv",
+        vector_entry_point="secenv.envs.vector:WiretapVectorEnv",
+        kwargs={"task": _task},
+    )

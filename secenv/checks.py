@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import json
 import math
 import numbers
 from collections.abc import Collection, Iterable
@@ -51,9 +52,7 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float in [low, high]."""
-    if type(value) is not float and (
-        isinstance(value, bool) or not isinstance(value, numbers.Real)
-    ):
+    if type(value) is not float and not _is_real(value):
         raise InputError(f"{name}={value!r} is not a number; give one{_span(low, high)}.")
     if not (low <= value <= high and abs(value) < 1e300):
         raise InputError(f"{name}={value} is out of range; give a finite number{_span(low, high)}.")
@@ -91,6 +90,18 @@ def finite_array(name: str, value: Any, dtype: type) -> np.ndarray:
             f"{name}{list(place) or ''} is {array[place]}; replace NaN and infinity with numbers."
         )
     return array
+
+
+def parse_value(text: str) -> Any:
+    """A number, truth value, list or null if the text spells one in JSON, or else the text."""
+    try:
+        return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _span(low: float, high: float) -> str:

@@ -62,9 +62,10 @@ def moments(link: Link, view: View = "given") -> Moments:
         view = "given"
     if view == "given" and link.eavesdroppers is None:
         view = "covariance"
-    if view not in link.__dict__.setdefault("_moments", {}):
-        link.__dict__["_moments"][view] = _build(link, view)
-    return link.__dict__["_moments"][view]
+    kept = link.__dict__.setdefault("_moments", {})
+    if view not in kept:
+        kept[view] = _build(link, view)
+    return kept[view]
 
 
 def _build(link: Link, view: View) -> Moments:
@@ -114,7 +115,7 @@ def _rows(channels: Any, covariances: Any, correlation: Any, snr_db: Any) -> np.
 def square_root(covariances: np.ndarray) -> np.ndarray:
     """Rows c with Σ c cᴴ equal to each `[..., N, N]` covariance; past its rank they are zero."""
     size = covariances.shape[-1]
-    flat = np.require(covariances.reshape(-1, size, size), complex, "CW")
+    flat = np.require(covariances.reshape(-1, size, size), complex, ["C", "W"])
     rows = np.zeros_like(flat)
     _pivoted_cholesky(len(flat), 1 + 200_000 // size**3, flat, rows)
     return rows.reshape(covariances.shape)

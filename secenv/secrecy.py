@@ -8,8 +8,9 @@ import numpy as np
 from secenv.checks import InputError
 from secenv.compiled.algebra import dot, load, power, sum_of_others
 from secenv.compiled.functions import log2
+from secenv.compiled.grids import Grid, reals, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
-from secenv.compiled.lanes import LANES, Grid, Lanes, abs2, maximum, real, reals, scatter
+from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, real
 from secenv.link import Link
 from secenv.moments import Moments, first_row, moments
 from secenv.precoder import Precoder, columns_for
@@ -84,9 +85,7 @@ def score(heard: Moments, columns: np.ndarray) -> Scores:
 
 
 @inline
-def interference(
-    powers: Grid, users: int, noise_floor: Lanes, beside_each_beam: Grid
-) -> Lanes:
+def interference(powers: Grid, users: int, noise_floor: Lanes, beside_each_beam: Grid) -> Lanes:
     """Given the power that one receiver hears of each column, what it hears beside each beam.
 
     Returns all that it hears, its own noise included.

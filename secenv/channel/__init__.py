@@ -1,0 +1,1 @@
+"""Where channels come from: the simulated world, and recordings."""

@@ -3,19 +3,16 @@
 import numpy as np
 
 from secenv.compiled.functions import inverse_root
+from secenv.compiled.grids import Grid, complexes, gather, reals
 from secenv.compiled.kernel import inline, inner, step
 from secenv.compiled.lanes import (
-    Grid,
     Lanes,
     abs2,
     any_lane,
     cartesian,
-    complexes,
     conj_times,
-    gather,
     maximum,
     real,
-    reals,
     sqrt,
     where,
 )

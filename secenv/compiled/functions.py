@@ -9,8 +9,8 @@ from secenv.compiled.lanes import (
     exponent,
     floor,
     maximum,
+    polynomial,
     power_of_two,
-    real,
     sqrt,
     uniform,
     where,
@@ -18,19 +18,11 @@ from secenv.compiled.lanes import (
 
 LN2 = math.log(2)
 
-# Taylor coefficients, highest order first.
-_ATANH = tuple(2 / LN2 / n for n in range(21, 0, -2))
-_EXP2 = tuple(LN2**n / math.factorial(n) for n in range(13, -1, -1))
-_SIN = tuple((-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(21, 0, -2))
-_COS = tuple((-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(20, -1, -2))
-
-
-@inline
-def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    value = real(coefficients[0])
-    for coefficient in coefficients[1:]:
-        value = value * x + coefficient
-    return value
+# Taylor series: of log2((1 + x)/(1 − x))/x in x², of 2ˣ, and of sin(πx)/x and cos(πx) in x².
+_atanh = polynomial([2 / LN2 / n for n in range(21, 0, -2)])
+_exp2 = polynomial([LN2**n / math.factorial(n) for n in range(13, -1, -1)])
+_sin = polynomial([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(21, 0, -2)])
+_cos = polynomial([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(20, -1, -2)])
 
 
 @inline
@@ -39,14 +31,14 @@ def log2(x: Lanes) -> Lanes:
     whole = exponent(x * math.sqrt(2.0))
     mantissa = x * power_of_two(-whole)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return whole + ratio * _polynomial(_ATANH, ratio * ratio)
+    return whole + ratio * _atanh(ratio * ratio)
 
 
 @inline
 def exp2(x: Lanes) -> Lanes:
     """2ˣ, flushed to zero below 2⁻⁵⁰⁰ so that products of such values stay normal numbers."""
     whole = floor(maximum(x, -500.0) + 0.5)
-    return where(x > -500.0, power_of_two(whole) * _polynomial(_EXP2, x - whole), 0.0)
+    return where(x > -500.0, power_of_two(whole) * _exp2(x - whole), 0.0)
 
 
 @inline
@@ -55,7 +47,7 @@ def phasor(half_turns: Lanes) -> Lanes:
     whole = floor(half_turns + 0.5)
     x = half_turns - whole
     sign = 1.0 - 2.0 * (whole - 2.0 * floor(0.5 * whole))
-    return cartesian(_polynomial(_COS, x * x), x * _polynomial(_SIN, x * x)) * sign
+    return cartesian(_cos(x * x), x * _sin(x * x)) * sign
 
 
 @inline

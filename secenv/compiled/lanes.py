@@ -32,11 +32,9 @@ Lanes = Any
 """One real or complex number per lane."""
 Mask = Any
 """One truth value per lane."""
-Grid = Any
-"""An array whose elements are lanes."""
 
-_F64, _I64, _I32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_FLOATS, _WORDS = ir.VectorType(_F64, LANES), ir.VectorType(_I64, LANES)
+F64, I64, I32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_FLOATS, _WORDS = ir.VectorType(F64, LANES), ir.VectorType(I64, LANES)
 _FUSE = ("contract",)
 
 
@@ -52,9 +50,9 @@ class _MaskLanes(types.Type):
     pass
 
 
-_real, _complex, _mask = _RealLanes("reals"), _ComplexLanes("complexes"), _MaskLanes("mask")
+REAL, COMPLEX, MASK = _RealLanes("reals"), _ComplexLanes("complexes"), _MaskLanes("mask")
 _KINDS = {"r": (_RealLanes, types.Float, types.Integer), "c": (_ComplexLanes,), "m": (_MaskLanes,)}
-_RESULTS = {"r": _real, "c": _complex, "m": _mask, "b": types.boolean}
+_RESULTS = {"r": REAL, "c": COMPLEX, "m": MASK, "b": types.boolean}
 
 register_model(_RealLanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 register_model(_MaskLanes)(
@@ -65,23 +63,24 @@ register_model(_MaskLanes)(
 @register_model(_ComplexLanes)
 class _ComplexModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("real", _real), ("imag", _real)])
+        super().__init__(manager, kind, [("real", REAL), ("imag", REAL)])
 
 
 make_attribute_wrapper(_ComplexLanes, "real", "real")
 make_attribute_wrapper(_ComplexLanes, "imag", "imag")
 
 
-def _vector(builder: Any, values: list[Any]) -> Any:
-    vector = ir.Constant(ir.VectorType(values[0].type, LANES), ir.Undefined)
+def vector(builder: Any, values: list[Any]) -> Any:
+    """An LLVM vector of one value per lane."""
+    packed = ir.Constant(ir.VectorType(values[0].type, LANES), ir.Undefined)
     for lane, value in enumerate(values):
-        vector = builder.insert_element(vector, value, _I32(lane))
-    return vector
+        packed = builder.insert_element(packed, value, I32(lane))
+    return packed
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)([0] * LANES))
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(I32, LANES)([0] * LANES))
 
 
 def _words(value: int) -> Any:
@@ -112,12 +111,14 @@ def _define(function: Any, form: str, emit: Callable[..., Any]) -> None:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def unpack(kind: Any, value: Any) -> Any:
-            if kind == _complex:
+            if kind == COMPLEX:
                 return builder.extract_value(value, 0), builder.extract_value(value, 1)
             if isinstance(kind, types.Number):
                 return _spread(builder, context.cast(builder, value, kind, types.float64))
             return value
 
+        # Our loops are short and already vectorised; LLVM's unrolling would only slow them.
+        builder.function.attributes.add("optsize")
         out = emit(builder, *map(unpack, signature.args, values))
         return cgutils.pack_struct(builder, out) if result == "c" else out
 
@@ -246,7 +247,7 @@ def floor(b: Any, x: Any) -> Any:
 @_primitive("r>r")
 def arctan(b: Any, x: Any) -> Any:
     """The arc tangent, lane by lane through the C library."""
-    return _vector(b, [_call(b, "atan", b.extract_element(x, _I32(i))) for i in range(LANES)])
+    return vector(b, [_call(b, "atan", b.extract_element(x, I32(i))) for i in range(LANES)])
 
 
 @_primitive("r>r")
@@ -261,108 +262,29 @@ def power_of_two(b: Any, n: Any) -> Any:
     return b.bitcast(b.shl(b.add(b.fptosi(n, _WORDS), _words(1023)), _words(52)), _FLOATS)
 
 
+def polynomial(coefficients: list[float]) -> Callable[..., Any]:
+    """A function of real lanes: the polynomial with these coefficients, highest order first."""
+
+    @_primitive("r>r")
+    def horner(b: Any, x: Any) -> Any:
+        value = _FLOATS([coefficients[0]] * LANES)
+        for coefficient in coefficients[1:]:
+            value = _add(b, _mul(b, value, x), _FLOATS([coefficient] * LANES))
+        return value
+
+    return horner
+
+
 @intrinsic
 def uniform(typing: Any, keys: Any, counter: Any) -> Any:
     """Draw number `counter` of the SplitMix64 stream that each lane's key bits seed, in (0, 1)."""
 
     def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        offset = b.mul(values[1], _I64(0x9E3779B97F4A7C15))
+        offset = b.mul(values[1], I64(0x9E3779B97F4A7C15))
         z = b.add(b.bitcast(values[0], _WORDS), _spread(b, offset))
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
             z = b.mul(b.xor(z, b.lshr(z, _words(shift))), _words(factor))
         one_to_two = b.bitcast(b.or_(b.lshr(z, _words(12)), _words(1023 << 52)), _FLOATS)
         return b.fsub(one_to_two, _FLOATS([1 - 2.0**-53] * LANES))
 
-    return _real(_real, types.int64), lower
-
-
-def _allocator(element: Any, element_bytes: int) -> Any:
-    def allocate(typing: Any, shape: Any) -> Any:
-        kind = types.Array(element, len(shape), "C")
-
-        def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
-            extents, strides, size = cgutils.unpack_tuple(b, values[0]), [], _I64(element_bytes)
-            for extent in reversed(extents):
-                strides.insert(0, size)
-                size = b.mul(size, extent)
-            memory = context.nrt.meminfo_alloc_aligned(b, size, 8 * LANES)
-            data = context.nrt.meminfo_data(b, memory)
-            cgutils.memset(b, data, size, 0)
-            array = context.make_array(kind)(context, b)
-            data = b.bitcast(data, array.data.type)
-            context.populate_array(array, data=data, shape=extents, strides=strides, itemsize=_I64(element_bytes), meminfo=memory)
-            return array._getvalue()
-
-        return kind(types.UniTuple(types.int64, len(shape))), lower
-
-    allocate.__name__ = allocate.__qualname__ = f"zero_{element.name}"
-    return intrinsic(allocate)
-
-
-reals = _allocator(_real, 8 * LANES)
-"""`reals(shape)`: a grid of real lanes, all zero."""
-complexes = _allocator(_complex, 16 * LANES)
-"""`complexes(shape)`: a grid of complex lanes, all zero."""
-
-
-def _addresses(context: Any, b: Any, kind: Any, array: Any, index: Any) -> list[Any]:
-    """Where each lane's element lies. Members past the array's end repeat its last one."""
-    view = context.make_array(kind)(context, b, array)
-    first, *rest = cgutils.unpack_tuple(b, index)
-    last = b.sub(b.extract_value(view.shape, 0), _I64(1))
-    base = cgutils.get_item_pointer(context, b, kind, view, [_I64(0), *rest])
-    addresses = []
-    for lane in range(LANES):
-        member = b.add(first, _I64(lane))
-        member = b.select(b.icmp_signed("<", member, last), member, last)
-        offset = b.mul(member, b.extract_value(view.strides, 0))
-        address = b.gep(b.bitcast(base, ir.IntType(8).as_pointer()), [offset])
-        addresses.append(b.bitcast(address, _F64.as_pointer()))
-    return addresses
-
-
-_PAIR = ir.VectorType(_F64, 2)
-
-
-def _shuffle(b: Any, x: Any, y: Any, picks: Any) -> Any:
-    return b.shuffle_vector(x, y, ir.VectorType(_I32, len(picks))(list(picks)))
-
-
-@intrinsic
-def gather(typing: Any, array: Any, index: Any) -> Any:
-    """`array[first + lane, *rest]` for `index = (first, *rest)`, from 64-bit or complex128 values.
-
-    An array with one member serves the whole batch.
-    """
-
-    def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        addresses = _addresses(context, b, array, *values)
-        if signature.return_type == _real:
-            return _vector(b, [b.load(address) for address in addresses])
-        parts = [b.load(b.bitcast(address, _PAIR.as_pointer()), align=8) for address in addresses]
-        while len(parts) > 2:
-            both = range(2 * parts[0].type.count)
-            parts = [_shuffle(b, x, y, both) for x, y in zip(parts[::2], parts[1::2], strict=True)]
-        halves = [_shuffle(b, parts[0], parts[1], range(part, 2 * LANES, 2)) for part in (0, 1)]
-        return cgutils.pack_struct(b, halves)
-
-    result = {types.float64: _real, types.uint64: _real, types.complex128: _complex}[array.dtype]
-    return result(array, types.UniTuple(types.int64, array.ndim)), lower
-
-
-@intrinsic
-def scatter(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """The reverse of `gather`: write each lane to its member."""
-
-    def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        for lane, address in enumerate(_addresses(context, b, array, *values[:2])):
-            if array.dtype == types.float64:
-                b.store(b.extract_element(values[2], _I32(lane)), address)
-            else:
-                x, y = b.extract_value(values[2], 0), b.extract_value(values[2], 1)
-                pair = _shuffle(b, x, y, (lane, lane + LANES))
-                b.store(pair, b.bitcast(address, _PAIR.as_pointer()), align=8)
-        return context.get_dummy_value()
-
-    element = {types.float64: _real, types.complex128: _complex}[array.dtype]
-    return types.none(array, types.UniTuple(types.int64, array.ndim), element), lower
+    return REAL(REAL, types.int64), lower

@@ -1,0 +1,71 @@
+"""One-ring fading: steering vectors at Gauss–Legendre angles, each with a Gauss–Markov gain.
+
+The sum has the one-ring covariance without an eigendecomposition, and it stays continuous as a
+receiver's bearing turns.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from secenv.channel.geometry import elements
+from secenv.compiled.grids import Grid, scatter
+from secenv.compiled.kernel import inline
+from secenv.compiled.lanes import Lanes, cartesian, conj_times
+from secenv.scenario import Scenario
+
+_LIGHT_MPS = 299_792_458.0
+
+
+def quadrature(scenario: Scenario) -> np.ndarray:
+    """Nodes in (−1, 1) and root weights, `[2, paths]`, enough for the covariance to 1e-6."""
+    spread = math.radians(scenario.spread_deg)
+    if scenario.ring_radius_m is not None:
+        spread = math.atan(scenario.ring_radius_m)  # the widest: distances count from 1 m
+    positions = elements(scenario)
+    phase = math.pi * np.abs(positions - positions[0]).max() * spread
+    wide = phase * 0.1 * max(spread - 0.6, 0.0)
+    return _nodes(math.ceil(phase / 2 + wide + 2.5 * phase ** (1 / 3) + 1.2 + 2.8 * spread)).copy()
+
+
+@functools.lru_cache(8)
+def _nodes(count: int) -> np.ndarray:
+    from scipy.special import roots_legendre
+
+    nodes, weights = roots_legendre(count)
+    return np.array([nodes, np.sqrt(weights / 2)])
+
+
+def correlation(scenario: Scenario, distance_m: Any) -> Any:
+    """Clarke's correlation J0(2π d/λ) between channels that are `distance_m` apart."""
+    from scipy.special import j0
+
+    return j0(2 * math.pi * scenario.carrier_ghz * 1e9 / _LIGHT_MPS * distance_m)
+
+
+@inline
+def add_path(response: Grid, gain: Lanes, channel: Grid) -> None:
+    """Add one path to a channel."""
+    for n in range(len(channel)):
+        channel[n] += gain * response[n]
+
+
+@inline
+def add_path_covariance(response: Grid, power: Lanes, covariance: Grid) -> None:
+    """Add one path to as many columns of the covariance as the grid `[columns, N]` holds."""
+    for j in range(len(covariance)):
+        weighted = response[j] * power
+        for i in range(j, len(response)):
+            covariance[j, i] += conj_times(weighted, response[i])
+
+
+@inline
+def write_covariance(covariance: Grid, out: np.ndarray, first: int, receiver: int) -> None:
+    """Write the whole matrix. A linear array's is Toeplitz, so one column holds it all."""
+    for j in range(covariance.shape[1]):
+        for i in range(j, covariance.shape[1]):
+            entry = covariance[0, i - j] if len(covariance) == 1 else covariance[j, i]
+            scatter(out, (first, receiver, i, j), entry)
+            scatter(out, (first, receiver, j, i), cartesian(entry.real, -entry.imag))

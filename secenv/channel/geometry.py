@@ -1,0 +1,56 @@
+"""The antenna array and its steering vectors."""
+
+import math
+
+import numpy as np
+
+from secenv.compiled.functions import phasor
+from secenv.compiled.grids import Grid, complexes, gather, scatter
+from secenv.compiled.kernel import Kernel, inline
+from secenv.compiled.lanes import LANES, Lanes, cartesian
+from secenv.scenario import Scenario
+
+
+def elements(scenario: Scenario) -> np.ndarray:
+    """The antennas' positions x + jy in half wavelengths, `[N]`."""
+    n = np.arange(scenario.antennas)
+    if scenario.array == "linear" or scenario.antennas == 1:
+        return 1j * n
+    return np.exp(2j * np.pi * n / scenario.antennas) / (2 * math.sin(math.pi / scenario.antennas))
+
+
+@inline
+def steer(positions: np.ndarray, linear: bool, direction: Lanes, out: Grid) -> None:
+    """The array's response to a wave from the unit direction x + jy."""
+    if linear:
+        entry, turn = cartesian(1.0, 0.0), phasor(direction.imag)
+        for n in range(len(out)):
+            out[n] = entry
+            entry *= turn
+    else:
+        for n in range(len(out)):
+            out[n] = phasor(positions[n].real * direction.real + positions[n].imag * direction.imag)
+
+
+def steering(scenario: Scenario, angles: np.ndarray) -> np.ndarray:
+    """Steering vectors `[angles, N]` for angles in radians from the x axis."""
+    out = np.empty((len(angles), scenario.antennas), complex)
+    linear = scenario.array == "linear"
+    _steering(len(out), 4096, elements(scenario), linear, np.exp(1j * np.asarray(angles)), out)
+    return out
+
+
+@Kernel
+def _steering(
+    begin: int,
+    end: int,
+    positions: np.ndarray,
+    linear: bool,
+    directions: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    response = complexes(positions.shape)
+    for b in range(begin, end, LANES):
+        steer(positions, linear, gather(directions, (b,)), response)
+        for n in range(len(response)):
+            scatter(out, (b, n), response[n])

@@ -1,0 +1,22 @@
+"""Path loss after ITU-R P.1238, with log-normal shadowing."""
+
+import math
+
+from secenv.compiled.functions import exp2, log2
+from secenv.compiled.kernel import inline
+from secenv.compiled.lanes import Lanes
+from secenv.scenario import Scenario
+
+NEAREST_M = 1.0
+"""Shorter distances count as this."""
+
+
+def loss_at_one_metre_db(scenario: Scenario) -> float:
+    """20 log10(f/MHz) − 28."""
+    return 20 * math.log10(scenario.carrier_ghz * 1e3) - 28
+
+
+@inline
+def amplitude(distance: Lanes, exponent: float, other_loss_db: Lanes) -> Lanes:
+    """The channel's amplitude at a distance in metres, given all its other loss."""
+    return exp2(-0.5 * exponent * log2(distance) - math.log2(10.0) / 20 * other_loss_db)

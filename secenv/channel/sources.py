@@ -1,0 +1,83 @@
+"""From what a user wrote to a scenario, and from a scenario to its channels."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from secenv import checks
+from secenv.channel.recorded import Playback, Recording
+from secenv.channel.world import World
+from secenv.checks import InputError
+from secenv.scenario import Scenario, read_settings
+
+AnyScenario = Scenario | Recording
+ScenarioLike = str | os.PathLike[str] | Scenario | Recording
+
+_FIELDS = {kind: [f.name for f in dataclasses.fields(kind)] for kind in (Scenario, Recording)}
+SCENARIO_KEYS = list(dict.fromkeys(_FIELDS[Scenario] + _FIELDS[Recording]))
+
+
+def make_scenario(scenario: ScenarioLike = "default", **overrides: Any) -> AnyScenario:
+    """A preset's name, a TOML file or a scenario, with some of its fields replaced.
+
+    With `channels=` the result is a `Recording`. An unknown key is an error that suggests the
+    nearest one.
+    """
+    if isinstance(scenario, Recording):
+        return scenario.changed(_checked(overrides, Recording)) if overrides else scenario
+    if isinstance(scenario, Scenario):
+        if not overrides:
+            return scenario
+        plain = Scenario().settings()
+        settings = {key: v for key, v in scenario.settings().items() if v != plain[key]}
+    elif isinstance(scenario, str | os.PathLike):
+        settings = read_settings(scenario)
+    else:
+        raise InputError(
+            f"scenario={scenario!r} is not a preset's name, a TOML file or a Scenario."
+        )
+    settings |= overrides
+    if settings.get("channels") is None:
+        settings.pop("channels", None)
+        return Scenario(**_checked(settings, Scenario))
+    return Recording(**_checked(settings, Recording))
+
+
+def split_settings(
+    settings: Mapping[str, Any], others: Iterable[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Keywords as (those of a scenario, those among `others`). Any further key is an error."""
+    others = list(others)
+    for key in settings:
+        if key not in SCENARIO_KEYS and key not in others:
+            raise checks.unknown("setting", key, others + SCENARIO_KEYS)
+    return (
+        {key: value for key, value in settings.items() if key not in others},
+        {key: value for key, value in settings.items() if key in others},
+    )
+
+
+def open_world(scenario: AnyScenario, batch: int, statistics: bool = False) -> World | Playback:
+    """The source of a scenario's channels, for `batch` episodes at once."""
+    if isinstance(scenario, Recording):
+        return Playback(scenario, batch, statistics)
+    return World(scenario, batch, statistics)
+
+
+def _checked(settings: dict[str, Any], kind: type[AnyScenario]) -> dict[str, Any]:
+    for key in settings:
+        if key in _FIELDS[kind]:
+            continue
+        if key not in SCENARIO_KEYS:
+            raise checks.unknown("setting", key, _FIELDS[kind])
+        if kind is Scenario:
+            raise InputError(
+                f"{key} applies to recorded channels; give channels= too, or leave it out "
+                "(the simulated world's power is power_dbm)."
+            )
+        raise InputError(
+            f"{key} applies to the simulated world, not to channels=; leave it out "
+            "(a recording's power is snr_db)."
+        )
+    return settings

@@ -1,0 +1,144 @@
+"""Scripted episodes: timed waypoints and events, and what they mean at a given time."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secenv import checks
+from secenv.checks import InputError
+
+Waypoints = tuple[tuple[str, tuple[tuple[float, float, float], ...]], ...]
+"""For each scripted receiver, its name and its (time in s, x in m, y in m) points."""
+
+_NEEDS = {
+    "power": ("power_dbm",),
+    "arrive": ("receiver",),
+    "leave": ("receiver",),
+    "block": ("receiver", "loss_db"),
+    "unblock": ("receiver",),
+}
+POWER_RANGE_DBM = (-100, 100)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change that holds from the first slot at or after `time_s`.
+
+    Attributes:
+        time_s: Seconds from the start of the episode.
+        kind: "power" sets the transmit power to `power_dbm`. "leave" silences `receiver` and
+            "arrive" brings it in; one that arrives before it ever leaves starts absent. "block"
+            adds `loss_db` to the receiver's path loss until "unblock".
+        receiver: Such as "user0" or "eavesdropper2", counted from 0.
+    """
+
+    time_s: float
+    kind: str
+    receiver: str | None = None
+    power_dbm: float | None = None
+    loss_db: float | None = None
+
+    def __post_init__(self) -> None:
+        values = self.__dict__
+        values["time_s"] = checks.number("an event's time_s", self.time_s, 0)
+        values["kind"] = checks.choice("event kind", self.kind, _NEEDS)
+        for name in ("receiver", "power_dbm", "loss_db"):
+            if (values[name] is None) == (name in _NEEDS[self.kind]):
+                cure = "needs" if values[name] is None else "takes no"
+                raise InputError(f"the {self.kind} event at {self.time_s:g} s {cure} {name}.")
+        if self.receiver is not None:
+            values["receiver"] = _spelt(self.receiver)
+        if self.power_dbm is not None:
+            values["power_dbm"] = checks.number("power_dbm", self.power_dbm, *POWER_RANGE_DBM)
+        if self.loss_db is not None:
+            values["loss_db"] = checks.number("loss_db", self.loss_db, 0)
+
+
+def receiver_names(users: int, eavesdroppers: int) -> list[str]:
+    """The receivers' names in the order of every per-receiver array."""
+    return [f"user{k}" for k in range(users)] + [f"eavesdropper{m}" for m in range(eavesdroppers)]
+
+
+def _spelt(name: object) -> str:
+    return re.sub(r"[\s_-]", "", str(name)).lower()
+
+
+def read_waypoints(given: Any, names: list[str]) -> Waypoints:
+    """Checked waypoints from a mapping of receiver names to rows of (time, x, y)."""
+    try:
+        tracks = list(given.items() if isinstance(given, Mapping) else dict(given).items())
+    except (TypeError, ValueError):
+        raise InputError(
+            f"waypoints={given!r} is not a table; give {{'user0': [[time_s, x, y], ...]}}."
+        ) from None
+    checked = {}
+    for name, rows in tracks:
+        points = checks.finite_array(f"waypoints of {name}", rows, float)
+        if points.ndim != 2 or points.shape[1] != 3 or not len(points):
+            raise InputError(
+                f"waypoints of {name} have shape {points.shape}; give [time_s, x, y] rows."
+            )
+        if (np.diff(points[:, 0]) <= 0).any():
+            raise InputError(f"waypoints of {name} have times {points[:, 0]}; make them increase.")
+        if np.abs(points).max() > 1e9:
+            raise InputError(f"waypoints of {name} reach {np.abs(points).max():g}; stay below 1e9.")
+        receiver = checks.choice("receiver", _spelt(name), names)
+        if receiver in checked:
+            raise InputError(f"waypoints name {receiver} twice; keep one list.")
+        checked[receiver] = tuple((t, x, y) for t, x, y in points.tolist())
+    return tuple(sorted(checked.items()))
+
+
+def read_events(given: Any, names: list[str]) -> tuple[Event, ...]:
+    """Checked events in time order, from `Event`s or mappings of their fields."""
+    if not isinstance(given, list | tuple):
+        raise InputError(f"events={given!r} is not a list; give a list of events.")
+    events = [item if isinstance(item, Event) else _read_event(item) for item in given]
+    for event in events:
+        if event.receiver is not None:
+            checks.choice("receiver", event.receiver, names)
+    return tuple(sorted(events, key=lambda event: event.time_s))
+
+
+def _read_event(item: Any) -> Event:
+    if isinstance(item, Mapping):
+        known = [field.name for field in fields(Event)]
+        values = {checks.choice("event key", key, known): value for key, value in item.items()}
+        if {"time_s", "kind"} <= values.keys():
+            return Event(**values)
+    raise InputError(f"the event {item!r} is incomplete; give a table with time_s and kind.")
+
+
+class Stage(NamedTuple):
+    """What the events so far have set: a power (or None), and each receiver's extra loss."""
+
+    power_dbm: float | None
+    loss_db: np.ndarray  # infinite for a receiver that is absent
+
+
+def stage_at(events: tuple[Event, ...], names: list[str], time_s: float) -> Stage:
+    """The state that `events` have brought about by `time_s`."""
+    power_dbm, loss_db, present = None, np.zeros(len(names)), np.ones(len(names), bool)
+    for event in reversed(events):
+        if event.kind in ("arrive", "leave"):
+            present[names.index(str(event.receiver))] = event.kind == "leave"
+    for event in events:
+        if event.time_s > time_s * (1 + 1e-12):
+            break
+        if event.receiver is None:
+            power_dbm = event.power_dbm
+        elif event.kind in ("arrive", "leave"):
+            present[names.index(event.receiver)] = event.kind == "arrive"
+        else:
+            loss_db[names.index(event.receiver)] = event.loss_db or 0.0
+    return Stage(power_dbm, np.where(present, loss_db, math.inf))
+
+
+def position_at(points: tuple[tuple[float, float, float], ...], time_s: float) -> np.ndarray:
+    """(x, y) on straight lines between waypoints; before the first and after the last, at rest."""
+    times, x, y = np.transpose(points)
+    return np.array([np.interp(time_s, times, x), np.interp(time_s, times, y)])
