@@ -1,0 +1,1 @@
+"""Solvers: one GPI iteration and what is built on it, linear precoders, and SRM."""

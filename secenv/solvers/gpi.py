@@ -8,8 +8,9 @@ import numpy as np
 from secenv import limits
 from secenv.compiled.algebra import load_reals
 from secenv.compiled.functions import inverse_root
+from secenv.compiled.grids import gather, scatter
 from secenv.compiled.kernel import Kernel
-from secenv.compiled.lanes import LANES, gather, real, scatter, sqrt, where
+from secenv.compiled.lanes import LANES, real, sqrt, where
 from secenv.moments import Moments
 from secenv.solvers import span
 from secenv.solvers.iteration import normalise, pose

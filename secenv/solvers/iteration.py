@@ -22,19 +22,17 @@ from secenv.compiled.algebra import (
     sum_of_others,
 )
 from secenv.compiled.functions import LN2, exp2, inverse_root, log2
+from secenv.compiled.grids import Grid, complexes, reals
 from secenv.compiled.kernel import inline, inner, step
 from secenv.compiled.lanes import (
-    Grid,
     Lanes,
     Mask,
     abs2,
     any_lane,
     cartesian,
-    complexes,
     conj_times,
     maximum,
     real,
-    reals,
     where,
 )
 from secenv.moments import first_row

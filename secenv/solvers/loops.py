@@ -6,19 +6,9 @@ change v in place and return its unheard norm, the iterations made and whether i
 
 import numpy as np
 
+from secenv.compiled.grids import Grid, complexes, scatter
 from secenv.compiled.kernel import inner, step
-from secenv.compiled.lanes import (
-    Grid,
-    Lanes,
-    Mask,
-    abs2,
-    any_lane,
-    complexes,
-    minimum,
-    real,
-    scatter,
-    where,
-)
+from secenv.compiled.lanes import Lanes, Mask, abs2, any_lane, minimum, real, where
 from secenv.solvers.iteration import Problem, normalise, update, weigh
 from secenv.solvers.span import copy
 
@@ -90,7 +80,9 @@ def climb(
         for c in range(len(v)):
             for n in range(v.shape[1]):
                 here = v[c, n]
-                trial[c, n] = here + length * (target[c, n] - here) + momentum * (here - earlier[c, n])
+                trial[c, n] = (
+                    here + length * (target[c, n] - here) + momentum * (here - earlier[c, n])
+                )
         trial_outside = outside + length * (target_outside - outside)
         trial_outside = normalise(trial, trial_outside + momentum * (outside - earlier_outside))
 

@@ -9,20 +9,9 @@ import numpy as np
 
 from secenv.compiled.algebra import add_multiple, dot, load, orthonormalise, power, rescale
 from secenv.compiled.functions import inverse_root
+from secenv.compiled.grids import Grid, complexes, gather, scatter
 from secenv.compiled.kernel import step
-from secenv.compiled.lanes import (
-    Grid,
-    Lanes,
-    abs2,
-    any_lane,
-    cartesian,
-    complexes,
-    conj_times,
-    gather,
-    real,
-    scatter,
-    where,
-)
+from secenv.compiled.lanes import Lanes, abs2, any_lane, cartesian, conj_times, real, where
 
 _SILENT = 1e-200
 """A channel with less power than this counts as zero."""

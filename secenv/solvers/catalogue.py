@@ -1,0 +1,122 @@
+"""The solvers by name: what each needs to know, which options it takes, and how it runs."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secenv.checks import InputError
+from secenv.moments import Moments, View
+from secenv.precoder import Precoder, columns
+from secenv.solvers import linear, search
+from secenv.solvers.gpi import Result, gpi
+from secenv.solvers.oracle import oracle
+from secenv.solvers.search import closed_form
+
+_LOOP = ("alpha", "tolerance", "max_iterations")
+_BEAMS = (*_LOOP, "start", "trace")
+_JOINT = (*_BEAMS, "noise_columns")
+_SPLIT = ("noise_columns", "share_step")
+
+
+class Solver(NamedTuple):
+    """An entry of the catalogue. `run(moments, **options)` solves a flat batch."""
+
+    summary: str
+    run: Callable[..., Result]
+    options: tuple[str, ...] = ()
+    view: View = "given"
+    instead: str | None = None
+    """If the solver needs the eavesdroppers' channels or covariances, one that does without."""
+
+
+def _beams_only(heard: Moments, **options: Any) -> Result:
+    if options.get("start") is not None:
+        options["start"] = np.ascontiguousarray(options["start"][:, : heard.users])
+    return gpi(heard, 0, **options)
+
+
+def _sum_rate(heard: Moments, **options: Any) -> Result:
+    users = Moments(np.ascontiguousarray(heard.user_channels()), heard.users, 0)
+    return _beams_only(users, **options)
+
+
+def _linear(beamformer: Callable[[Moments], np.ndarray]) -> Callable[..., Result]:
+    return lambda heard: closed_form(beamformer(heard))
+
+
+def _with_noise(beams: Callable[..., Result]) -> Callable[..., Result]:
+    def run(
+        heard: Moments,
+        noise_columns: int | None = None,
+        share_step: float = search.SHARE_STEP,
+        **options: Any,
+    ) -> Result:
+        return search.split_power(heard, beams(heard, **options), noise_columns, share_step)
+
+    return run
+
+
+def _srm(heard: Moments) -> Result:
+    from secenv.solvers.srm import srm
+
+    if heard.users != 1:
+        raise InputError(f"srm-cvx serves one user, and this link has {heard.users}; use oracle.")
+    batch, _, antennas = heard.rows.shape
+    result = closed_form(np.zeros((batch, 1 + antennas, antennas), complex))
+    for b, rows in enumerate(heard.rows):
+        beam, noise, result.iterations[b] = srm(rows[0], rows[1:])
+        result.columns[b] = columns(Precoder(beam[:, None], noise))
+    return result
+
+
+_zf, _mrt, _rzf = _linear(linear.zero_forcing), _linear(linear.matched), _linear(linear.regularised)
+_rzf_eve = _linear(linear.regularised_against_eavesdroppers)
+
+SOLVERS = {
+    "js-gpip": Solver("beams and noise together (Algorithm 1)", gpi, _JOINT, instead="js-gpip-cov"),
+    "js-gpip-cov": Solver(
+        "the same from the eavesdroppers' covariances", gpi, _JOINT, "covariance", "js-gpip"
+    ),
+    "js-gpip-robust": Solver("the same from what old channels imply", gpi, _JOINT, "expected"),
+    "js-gpip-search": Solver(
+        "js-gpip at the best α for each slot",
+        search.search_alpha,
+        ("noise_columns", "alphas", "tolerance", "max_iterations"),
+        instead="js-gpip-cov",
+    ),
+    "s-gpip": Solver("secure beams with no noise", _beams_only, _BEAMS, instead="s-gpip-cov"),
+    "s-gpip-cov": Solver(
+        "the same from the eavesdroppers' covariances", _beams_only, _BEAMS, "covariance", "s-gpip"
+    ),
+    "j-gpip-ns": Solver(
+        "secure beams for each share of null-space noise (Algorithm 2)",
+        search.alternate,
+        _LOOP + _SPLIT,
+        instead="js-gpip-cov",
+    ),
+    "j-gpip-ns-low": Solver(
+        "s-gpip, then the best share of null-space noise (Algorithm 3)",
+        _with_noise(_beams_only),
+        _LOOP + _SPLIT,
+        instead="js-gpip-cov",
+    ),
+    "gpip": Solver("sum-rate beams that ignore eavesdroppers", _sum_rate, _BEAMS[1:], "users"),
+    "gpip-ns": Solver("gpip with null-space noise", _with_noise(_sum_rate), _LOOP[1:] + _SPLIT),
+    "zf": Solver("zero forcing", _zf, view="users"),
+    "rzf": Solver("regularised zero forcing", _rzf, view="users"),
+    "rzf-ns": Solver("rzf with null-space noise", _with_noise(_rzf), _SPLIT),
+    "rzf-eve": Solver("rzf that also avoids the strongest eavesdroppers", _rzf_eve, instead="rzf"),
+    "rzf-eve-ns": Solver(
+        "rzf-eve with null-space noise", _with_noise(_rzf_eve), _SPLIT, instead="rzf-ns"
+    ),
+    "mrt": Solver("maximum ratio transmission", _mrt, view="users"),
+    "mrt-ns": Solver("mrt with null-space noise", _with_noise(_mrt), _SPLIT),
+    "srm-cvx": Solver("the optimum for one user (extra: cvx)", _srm, instead="js-gpip-cov"),
+    "oracle": Solver(
+        "the best known solution; sees the true channels",
+        oracle,
+        ("noise_columns",),
+        instead="js-gpip-cov",
+    ),
+}

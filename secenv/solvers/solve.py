@@ -1,0 +1,144 @@
+"""`solve`: any solver by name, with its input checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from secenv import checks, limits
+from secenv.checks import InputError
+from secenv.link import Link, trusted
+from secenv.moments import moments
+from secenv.precoder import Precoder, columns_for, from_columns
+from secenv.solvers.catalogue import SOLVERS
+from secenv.solvers.gpi import ALPHA, MAX_ITERATIONS, TOLERANCE, Result
+
+ALPHA_RANGE = (1e-6, 1e6)
+_DEFAULTS = {
+    "alpha": ALPHA,
+    "noise_columns": 0,
+    "tolerance": TOLERANCE,
+    "max_iterations": MAX_ITERATIONS,
+    "trace": False,
+}
+"""Values that a solver without the option already honours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solver found. Shapes follow the link's batch axes.
+
+    Attributes:
+        precoder: The beams and the noise.
+        iterations: Iterations spent, `[...]`: over all candidates for a search, none for a
+            closed form, and semidefinite programs for `srm-cvx`.
+        converged: Whether the returned iterate met the tolerance, `[...]`.
+        objective: With `trace=True`, the smoothed objective in bit/s/Hz at the start and after
+            each iteration, `[..., max_iterations + 1]`; the last value repeats once a solve stops.
+    """
+
+    precoder: Precoder
+    iterations: Any
+    converged: Any
+    objective: np.ndarray | None = None
+
+
+def solve(solver: str, link: Link, **options: Any) -> Solution:
+    """Find a precoder for each member of `link` with the named solver (see `secenv list`).
+
+    Keyword Args:
+        alpha: The smoothing of the worst leak, in bit/s/Hz; 2 by default.
+        noise_columns: J, from 0 to N; N by default.
+        tolerance: A solve has converged once an iteration moves the unit-norm precoder by less
+            than this; 1e-2 by default.
+        max_iterations: The cap; 50 by default. The last iterate is returned.
+        start: A `Precoder` to start from, in place of zero forcing with null-space noise.
+        trace: Whether to return the objective at each iteration.
+        share_step: The step of a search over the null-space noise's share; 0.02 by default.
+        alphas: The values that `js-gpip-search` tries.
+
+    An option that the solver has no use for is an error.
+    """
+    if not isinstance(link, Link):
+        raise InputError(f"link is a {type(link).__name__}; give a secenv.Link.")
+    result, shape = run(checks.choice("solver", solver, SOLVERS), link, options), link.shape
+    if shape:
+        iterations, converged = result.iterations.reshape(shape), result.converged.reshape(shape)
+    else:
+        iterations, converged = result.iterations.item(), result.converged.item()
+    trace = result.objective
+    return trusted(
+        Solution,
+        precoder=from_columns(result.columns, link.users.shape[-2], shape),
+        iterations=iterations,
+        converged=converged,
+        objective=None if trace is None else trace.reshape(shape + trace.shape[1:]),
+    )
+
+
+def run(name: str, link: Link, options: dict[str, Any]) -> Result:
+    """`solve` for a correctly spelt name, with the batch left flat."""
+    solver = SOLVERS[name]
+    if link.sizes[2]:
+        check_csi(name, link.eavesdroppers is not None, link.eavesdropper_covariances is not None)
+    checked = check_options(name, options, link.users.shape[-1])
+    if "start" in checked:
+        checked["start"] = _check_start(checked, link)
+    return solver.run(moments(link, solver.view), **checked)
+
+
+def check_csi(name: str, channels: bool, covariances: bool) -> None:
+    """Refuse a solver that needs to know more of the eavesdroppers than is known."""
+    solver = SOLVERS[name]
+    if solver.instead and not (covariances if solver.view == "covariance" else channels):
+        what = "covariances" if solver.view == "covariance" else "channels"
+        raise InputError(
+            f"{name} needs the eavesdroppers' {what}, and this CSI has none; use {solver.instead}."
+        )
+
+
+def check_options(name: str, options: dict[str, Any], antennas: int) -> dict[str, Any]:
+    """The options that a solver uses, each checked."""
+    checked, known = {}, SOLVERS[name].options
+    for key, value in options.items():
+        if value is None and key in ("noise_columns", "start"):
+            continue
+        if key not in _CHECKS:
+            raise checks.unknown(f"{name} option", key, known)
+        value = _CHECKS[key](value, antennas)
+        if key in known:
+            checked[key] = value
+        elif key not in _DEFAULTS or value != _DEFAULTS[key]:
+            raise InputError(
+                f"{name} has no use for {key}; leave it out. Options: {', '.join(known) or 'none'}."
+            )
+    return checked
+
+
+def _check_alphas(alphas: Any, _: int) -> list[float]:
+    values = checks.finite_array("alphas", alphas, float).ravel().tolist()
+    if not values:
+        raise InputError("alphas is empty; give at least one value.")
+    return [checks.number("alphas", value, *ALPHA_RANGE) for value in values]
+
+
+def _check_start(options: dict[str, Any], link: Link) -> np.ndarray:
+    start = columns_for(options["start"], link.sizes, link.shape, "start")
+    given = start.shape[1] - link.sizes[1]
+    if options.get("noise_columns", given) != given:
+        raise InputError(
+            f"noise_columns={options['noise_columns']}, but start has {given}; leave it out."
+        )
+    return start
+
+
+_CHECKS: dict[str, Any] = {
+    "alpha": lambda value, _: checks.number("alpha", value, *ALPHA_RANGE),
+    "alphas": _check_alphas,
+    "noise_columns": lambda value, antennas: checks.whole("noise_columns", value, 0, antennas),
+    "tolerance": lambda value, _: checks.number("tolerance", value, 0),
+    "max_iterations": lambda value, _: checks.whole("max_iterations", value, 0, limits.ITERATIONS),
+    "share_step": lambda value, _: checks.number("share_step", value, 1e-4, 1),
+    "start": lambda value, _: value,
+    "trace": lambda value, _: checks.flag("trace", value),
+}
