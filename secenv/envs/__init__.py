@@ -1,0 +1,1 @@
+"""One slot loop; each task is an observation, an action and a reward."""

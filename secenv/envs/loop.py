@@ -1,0 +1,224 @@
+"""The slot loop, for a batch: channels → CSI → observation → action → precoder → reward."""
+
+import itertools
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from secenv import checks, limits, storage
+from secenv.channel.recorded import episode_slots
+from secenv.channel.sources import ScenarioLike, make_scenario, open_world, split_settings
+from secenv.checks import InputError
+from secenv.compiled.kernel import Kernel
+from secenv.envs.observations import BOUND
+from secenv.envs.power_split import PowerSplit
+from secenv.envs.precode import Precode
+from secenv.envs.state import State
+from secenv.envs.task import Decision, Task
+from secenv.envs.track import Track
+from secenv.envs.tune import Tune
+from secenv.moments import Moments, moments
+from secenv.secrecy import score
+from secenv.solvers.gpi import gpi
+from secenv.solvers.oracle import oracle
+
+TASKS: dict[str, type[Task]] = {
+    "Tune": Tune,
+    "PowerSplit": PowerSplit,
+    "Precode": Precode,
+    "Track": Track,
+}
+LOOP_OPTIONS = {"reward": "secrecy", "oracle": False, "discrete": False}
+"""The options that every task takes, with their defaults."""
+
+
+def task_name(name: str) -> str:
+    """ "Tune" from "tune", "Tune-v0" or "secenv/Tune-v0"."""
+    return checks.choice("task", str(name).removeprefix("secenv/").removesuffix("-v0"), TASKS)
+
+
+class SlotLoop:
+    """`batch` episodes of one task in step with each other. Environments are thin skins on it.
+
+    Attributes:
+        scenario: The world's settings.
+        task: The observation and the meaning of an action.
+        world: The channels.
+        slots: Steps in an episode.
+        columns: The precoders of the last step.
+    """
+
+    def __init__(
+        self, task: str, batch: int, scenario: ScenarioLike = "default", **settings: Any
+    ) -> None:
+        self.name, self.batch = task_name(task), checks.whole("num_envs", batch, 1, limits.BATCH)
+        kind = TASKS[self.name]
+        overrides, options = split_settings(settings, [*LOOP_OPTIONS, *kind.option_names()])
+        options = LOOP_OPTIONS | options
+        self.reward = checks.choice("reward", options.pop("reward"), ("secrecy", "advantage"))
+        self.oracle = checks.flag("oracle", options.pop("oracle"))
+        self.discrete = checks.flag("discrete", options.pop("discrete"))
+        s = self.scenario = make_scenario(scenario, **overrides)
+        self.task, self.slots = kind(s, **options), episode_slots(s)
+        limits.check_work(
+            self.batch
+            * (48 * s.antennas * (s.users + s.antennas) + 16 * self.task.observation_size),
+            f"{self.batch:,} environments of {s.antennas} antennas",
+        )
+        self.world = open_world(s, self.batch, kind.needs_statistics)
+        self.observation_space = spaces.Box(-BOUND, BOUND, (self.task.observation_size,))
+        self.action_space: spaces.Space = spaces.Box(-1, 1, (self.task.action_size,))
+        self._action_shape = (self.batch, self.task.action_size)
+        if self.discrete:
+            if self.task.levels is None:
+                raise InputError(f"{self.name} has no discrete form; leave discrete out.")
+            self._menu = np.array(list(itertools.product(*self.task.levels)))
+            self.action_space = spaces.Discrete(len(self._menu))
+        self.seeds: list[int] = []
+        self.episodes: list[int] = []
+        self.columns: np.ndarray | None = None
+
+    def options(self) -> dict[str, Any]:
+        """All settings but the scenario's, as plain values."""
+        return {name: getattr(self, name) for name in LOOP_OPTIONS} | self.task.options()
+
+    def reset(self, seeds: Sequence[int | None]) -> np.ndarray:
+        """Begin each seed's first episode, or for None the member's next; return observations."""
+        fresh = [None if seed is None else checks.whole("seed", seed) for seed in seeds]
+        if not self.seeds:
+            self.seeds = np.random.default_rng().integers(2**53, size=self.batch).tolist()
+            self.episodes = [-1] * self.batch
+        for i, seed in enumerate(fresh):
+            self.episodes[i] = self.episodes[i] + 1 if seed is None else 0
+            self.seeds[i] = self.seeds[i] if seed is None else seed
+        self.world.reset(self.seeds, self.episodes)
+        self.columns = None
+        return self._observe(first=True)
+
+    def require_reset(self) -> None:
+        """Refuse to go on before the first episode has begun."""
+        if not self.seeds:
+            raise ResetNeeded("there is no episode yet; call reset() first.")
+
+    def decide(self, actions: Any) -> Decision:
+        """The precoders that a batch of actions stands for. Bad actions change nothing."""
+        self.require_reset()
+        return self.task.decide(self._chosen(actions) if self.discrete else self._clipped(actions))
+
+    def transmit(self, decision: Decision) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """Score a decision on the true channels, and move on: (observations, rewards, info)."""
+        truth = moments(self.world.now.link)
+        self.columns, scores = decision.columns, score(truth, decision.columns)
+        info = {
+            "sum_secrecy_rate": scores.sum_secrecy,
+            "secrecy_rates": scores.secrecy,
+            "user_rates": scores.user,
+            "leakage_rates": scores.worst_leak,
+        }
+        if (airtime := decision.info.get("airtime")) is not None:
+            info = {name: (rate.T * airtime).T for name, rate in info.items()}
+        info["noise_share"] = scores.noise_share
+        info.update(decision.info)
+        rewards = info["sum_secrecy_rate"].copy()
+        if self.oracle:
+            info["oracle_rate"] = _rate(truth, oracle(truth).columns)
+            info["regret"] = info["oracle_rate"] - rewards
+        if self.reward == "advantage":
+            info["baseline_rate"] = _rate(truth, gpi(moments(self.world.now.csi)).columns)
+            rewards -= info["baseline_rate"]
+        self.world.advance()
+        return self._observe(first=False), rewards, info
+
+    @property
+    def truncated(self) -> bool:
+        """Whether the episodes have had all their slots."""
+        return self.world.slot >= self.slots
+
+    def get_state(self) -> State:
+        """A snapshot of the episodes."""
+        self.require_reset()
+        header = {
+            "settings": self._identity(),
+            "seeds": [*self.seeds],
+            "episodes": [*self.episodes],
+        }
+        parts = {"world": self.world.get_state(), "task": self.task.get_state()}
+        return State(
+            header, {f"{p}.{k}": v for p, state in parts.items() for k, v in state.items()}
+        )
+
+    def set_state(self, state: State) -> np.ndarray:
+        """Return to a snapshot of an environment with the same settings; return observations."""
+        if not isinstance(state, State):
+            raise InputError(f"state is a {type(state).__name__}; give what get_state() returned.")
+        header, ours = state._header, self._identity()
+        for key, theirs in header["settings"].items():
+            if ours.get(key) != theirs:
+                raise InputError(
+                    f"the state has {key}={theirs!r} and this environment {ours.get(key)!r}; "
+                    "make the environment with the state's settings."
+                )
+        # A fresh episode shows what the state must hold, and nothing changes until it does.
+        trial = SlotLoop(self.name, self.batch, self.scenario, **self.options())
+        trial.reset([0] * self.batch)
+        parts: dict[str, dict[str, np.ndarray]] = {"world": {}, "task": {}}
+        for name, model in trial.get_state()._arrays.items():
+            array = state._arrays.get(name, np.array(np.nan))
+            if (array.shape, array.dtype) != (model.shape, model.dtype) or not np.isfinite(
+                array
+            ).all():
+                raise InputError(f"the state's {name} is missing or damaged; save it again.")
+            part, key = name.split(".")
+            parts[part][key] = array
+        self.world.set_state(parts["world"])
+        self.task.learn(*self.world.now[1:], first=True)
+        self.task.set_state(parts["task"])
+        self.seeds, self.episodes, self.columns = [*header["seeds"]], [*header["episodes"]], None
+        return self.task.observe()
+
+    def _identity(self) -> dict[str, Any]:
+        settings = {"task": self.name, "num_envs": self.batch, **self.scenario.settings()}
+        return json.loads(storage.to_json(settings | self.task.options()))
+
+    def _observe(self, first: bool) -> np.ndarray:
+        _, csi, ageing = self.world.now
+        self.task.learn(csi, ageing, first)
+        return self.task.observe()
+
+    def _clipped(self, actions: Any) -> np.ndarray:
+        if not (type(actions) is np.ndarray and actions.dtype.kind == "f"):
+            actions = checks.finite_array("action", actions, float)
+        if actions.shape != self._action_shape:
+            raise InputError(f"the actions have shape {actions.shape}; give {self._action_shape}.")
+        clipped, finite = actions.astype(float, order="C"), np.empty(self.batch, bool)
+        _clip(self.batch, limits.BATCH, clipped, finite)
+        if np.count_nonzero(finite) < self.batch:
+            checks.finite_array("action", actions[0] if self.batch == 1 else actions, float)
+        return clipped
+
+    def _chosen(self, actions: Any) -> np.ndarray:
+        index = checks.finite_array("action", actions, float)
+        if index.shape != (self.batch,):
+            raise InputError(f"the actions have shape {index.shape}; give {(self.batch,)}.")
+        for wrong in index[(index % 1 != 0) | (index < 0) | (index >= len(self._menu))]:
+            checks.whole("action", wrong.item(), 0, len(self._menu) - 1)
+        return self._menu[index.astype(int)]
+
+
+def _rate(truth: Moments, columns: np.ndarray) -> np.ndarray:
+    return score(truth, columns).sum_secrecy
+
+
+@Kernel
+def _clip(begin: int, end: int, actions: np.ndarray, finite: np.ndarray) -> None:
+    for b in range(begin, end):
+        count = 0
+        for i in range(actions.shape[1]):
+            value = actions[b, i]
+            count += abs(value) < np.inf
+            actions[b, i] = 1.0 if value > 1.0 else -1.0 if value < -1.0 else value
+        finite[b] = count == actions.shape[1]

@@ -1,0 +1,150 @@
+"""What an agent sees of the CSI. Every entry is finite and of order one."""
+
+import math
+
+import numpy as np
+
+from secenv.compiled.kernel import Kernel, inline
+from secenv.link import Link, eavesdropper_snr_db
+from secenv.moments import Moments, first_row, moments
+
+BOUND = 10.0
+"""Observations lie within ± this."""
+GAIN_CENTRE_DB, GAIN_SCALE_DB = 30.0, 20.0
+"""A gain is observed as (its SNR in dB − centre)/scale."""
+_WEAKEST, _STRONGEST = 1e-6, 1e22
+
+
+@inline
+def _observed_gain(power: float) -> float:
+    return (10 * math.log10(min(max(power, _WEAKEST), _STRONGEST)) - GAIN_CENTRE_DB) / GAIN_SCALE_DB
+
+
+def summary_size(receivers: int) -> int:
+    """The length of `summary`."""
+    return receivers * (receivers + 1) // 2
+
+
+def summary(heard: Moments) -> np.ndarray:
+    """Each receiver's gain, then the correlation of each pair, `[B, summary_size]`.
+
+    Users come first, then eavesdroppers from the strongest down. The correlation of second moments
+    Q and Q' is √(tr QQ' / tr Q tr Q'), which for two channels is the cosine between them. None of
+    this changes with a receiver's phase, a unitary map of the antennas or the eavesdroppers' order.
+    """
+    batch, rows, antennas = heard.rows.shape
+    out = np.empty((batch, summary_size(heard.users + heard.eavesdroppers)), np.float32)
+    _summarise(batch, 1 + 300_000 // (rows * rows * antennas), heard.rows, heard.layout, out)
+    return out
+
+
+@Kernel
+def _summarise(
+    begin: int, end: int, rows: np.ndarray, layout: tuple[int, int, int, int], out: np.ndarray
+) -> None:
+    users, receivers = layout[0], layout[0] + layout[1]
+    gains, order = np.empty(receivers), np.empty(receivers, np.int64)
+    for b in range(begin, end):
+        for r in range(receivers):
+            gains[r] = 0.0
+            for i in range(first_row(layout, r), first_row(layout, r + 1)):
+                gains[r] += _inner(rows[b, i], rows[b, i]).real
+            place = r
+            while place > users and gains[order[place - 1]] < gains[r]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = r
+        entry = receivers
+        for place in range(receivers):
+            r = order[place]
+            out[b, place] = _observed_gain(gains[r])
+            for other in order[:place]:
+                overlap = 0.0
+                for i in range(first_row(layout, r), first_row(layout, r + 1)):
+                    for j in range(first_row(layout, other), first_row(layout, other + 1)):
+                        product = _inner(rows[b, i], rows[b, j])
+                        overlap += product.real**2 + product.imag**2
+                out[b, entry] = math.sqrt(overlap / max(gains[r] * gains[other], 1e-300))
+                entry += 1
+
+
+@inline
+def _inner(x: np.ndarray, y: np.ndarray) -> complex:
+    total = 0j
+    for n in range(len(x)):
+        total += x[n].conjugate() * y[n]
+    return total
+
+
+def detail_size(antennas: int, users: int, eavesdroppers: int, csi: str) -> int:
+    """The length of `detail`."""
+    channel, covariance = 2 * antennas + 1, antennas**2 + 1
+    if csi == "covariance":
+        return users * channel + eavesdroppers * covariance
+    return (users + eavesdroppers) * (channel + (covariance + 1) * (csi == "delayed"))
+
+
+def detail(csi: Link) -> np.ndarray:
+    """All of the CSI, `[B, detail_size]`.
+
+    First, for each known channel: its unit direction as (real, imaginary) pairs, and its gain.
+    Then, for each covariance that adds to those: the matrix scaled to a trace of N, row by row
+    with real parts on and above the diagonal and imaginary parts below, and its gain. Last, if the
+    channels are old, each one's correlation with the present.
+    """
+    channels = moments(csi, "users" if csi.eavesdroppers is None else "given").rows
+    batch, count, antennas = channels.shape
+    out = np.empty((batch, count * (2 * antennas + 1)), np.float32)
+    _describe_channels(batch, 1 + 100_000 // (count * antennas), channels, out)
+    if csi.eavesdroppers is not None and csi.correlation is None:
+        return out
+    theirs = _describe_covariances(csi.eavesdropper_covariances, eavesdropper_snr_db(csi))
+    if csi.correlation is None:
+        return np.concatenate([out, theirs], axis=1)
+    own = _describe_covariances(csi.user_covariances, csi.snr_db)
+    return np.concatenate([out, own, theirs, csi.correlation], axis=1, dtype=np.float32)
+
+
+@Kernel
+def _describe_channels(begin: int, end: int, channels: np.ndarray, out: np.ndarray) -> None:
+    for b in range(begin, end):
+        entry = 0
+        for channel in channels[b]:
+            gain = _inner(channel, channel).real
+            scale = 1 / math.sqrt(max(gain, 1e-300))
+            for value in channel:
+                out[b, entry], out[b, entry + 1] = value.real * scale, value.imag * scale
+                entry += 2
+            out[b, entry] = _observed_gain(gain)
+            entry += 1
+
+
+def _describe_covariances(covariances: np.ndarray, snr_db: np.ndarray) -> np.ndarray:
+    batch, count, antennas, _ = covariances.shape
+    out = np.empty((batch, count * (antennas**2 + 1)), np.float32)
+    _pack(
+        batch,
+        1 + 100_000 // (out.shape[1] + 1),
+        np.array(covariances, order="C"),
+        10 ** (snr_db / 10),
+        out,
+    )
+    return out
+
+
+@Kernel
+def _pack(begin: int, end: int, covariances: np.ndarray, snr: np.ndarray, out: np.ndarray) -> None:
+    size = covariances.shape[-1]
+    for b in range(begin, end):
+        entry = 0
+        for matrix in covariances[b]:
+            trace = 0.0
+            for n in range(size):
+                trace += matrix[n, n].real
+            for i in range(size):
+                for j in range(size):
+                    part = matrix[i, j].real if i <= j else matrix[i, j].imag
+                    out[b, entry] = min(max(part * size / max(trace, 1e-300), -BOUND), BOUND)
+                    entry += 1
+            out[b, entry] = _observed_gain(trace * snr[b])
+            entry += 1

@@ -1,0 +1,74 @@
+"""Precode: choose the beams and the noise themselves."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from secenv import checks
+from secenv.checks import InputError
+from secenv.compiled.kernel import Kernel
+from secenv.envs import observations
+from secenv.envs.task import Decision, Task
+
+
+@dataclass(eq=False)
+class Precode(Task):
+    """Choose the beams and the noise columns themselves.
+
+    There are `noise_columns` of those, N unless given.
+
+    Observation: unit directions, gains and known covariances; see `observations.detail`.
+
+    Action: the array `[K + J, N, 2]` flattened: beams then noise columns, each entry as its real
+    and imaginary part. It is scaled down if its power is over 1, and never up.
+    """
+
+    noise_columns: Any = None
+
+    def __post_init__(self) -> None:
+        antennas = self.scenario.antennas
+        given = antennas if self.noise_columns is None else self.noise_columns
+        self.noise_columns = checks.whole("noise_columns", given, 0, antennas)
+        self._shape = (-1, self.scenario.users + self.noise_columns, antennas)
+
+    @property
+    def observation_size(self) -> int:
+        s = self.scenario
+        return observations.detail_size(s.antennas, s.users, s.eavesdroppers, s.csi)
+
+    @property
+    def action_size(self) -> int:
+        return 2 * self._shape[1] * self._shape[2]
+
+    def observe(self) -> np.ndarray:
+        return observations.detail(self.csi)
+
+    def decide(self, actions: np.ndarray) -> Decision:
+        _keep_to_budget(len(actions), 1 + 500_000 // actions.shape[1], actions)
+        return Decision(actions.view(complex).reshape(self._shape), {})
+
+    def encode(self, columns: np.ndarray) -> np.ndarray:
+        """The actions that give the precoders `[B, K + J, N]`, in double precision."""
+        batch, count, _ = columns.shape
+        if count > self._shape[1]:
+            raise InputError(
+                f"the precoder has {count - self.scenario.users} noise columns, and the "
+                f"environment takes {self.noise_columns}. Make their noise_columns agree."
+            )
+        padded = np.zeros((batch, *self._shape[1:]), complex)
+        padded[:, :count] = columns
+        return padded.view(float).reshape(batch, -1).clip(-1, 1)
+
+
+@Kernel
+def _keep_to_budget(begin: int, end: int, actions: np.ndarray) -> None:
+    for b in range(begin, end):
+        even = odd = 0.0
+        for i in range(0, actions.shape[1], 2):
+            even += actions[b, i] ** 2
+            odd += actions[b, i + 1] ** 2
+        scale = 1 / math.sqrt(max(even + odd, 1.0))
+        for i in range(actions.shape[1]):
+            actions[b, i] *= scale

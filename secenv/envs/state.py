@@ -1,0 +1,30 @@
+"""A snapshot of an environment in mid-episode."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from secenv import storage
+from secenv.checks import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What `env.unwrapped.get_state()` returns and `set_state` takes. Its content is private."""
+
+    _header: dict[str, Any]
+    _arrays: dict[str, np.ndarray]
+
+    def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write the state as an .npz file."""
+        file = storage.prepare_file(path, overwrite=overwrite)
+        storage.write_arrays(file, storage.stamp("state") | self._header, self._arrays)
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> "State":
+        """Read what `save` wrote."""
+        header, arrays = storage.read_arrays(path, "state")
+        if missing := {"settings", "seeds", "episodes"} - header.keys():
+            raise InputError(f"{path} lacks {', '.join(sorted(missing))}; save the state again.")
+        return cls(header, arrays)

@@ -1,0 +1,77 @@
+"""What a task is: an observation and an action, laid over the one slot loop."""
+
+import abc
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from secenv.channel.sources import AnyScenario
+from secenv.envs import observations
+from secenv.link import Link
+from secenv.moments import moments
+
+
+class Decision(NamedTuple):
+    """What an action comes to, for a batch."""
+
+    columns: np.ndarray
+    """The precoder, `[B, K + J, N]`."""
+    info: dict[str, np.ndarray]
+    """Facts for the step's `info`. Rates are scaled by "airtime" if that is among them."""
+
+
+@dataclass(eq=False)
+class Task(abc.ABC):
+    """A batch's observations and the meaning of its actions. The other fields are its options.
+
+    A task is handed the CSI and never the true channels, so it cannot leak them.
+    """
+
+    scenario: AnyScenario
+    needs_statistics: ClassVar[bool] = False
+    sequential: ClassVar[bool] = False
+
+    @classmethod
+    def option_names(cls) -> list[str]:
+        """The keywords of `gym.make` that this task takes."""
+        return [field.name for field in dataclasses.fields(cls)][1:]
+
+    def options(self) -> dict[str, Any]:
+        """The options as plain values."""
+        return {name: getattr(self, name) for name in self.option_names()}
+
+    @property
+    def observation_size(self) -> int:
+        """The length of an observation."""
+        return observations.summary_size(self.scenario.users + self.scenario.eavesdroppers)
+
+    @property
+    @abc.abstractmethod
+    def action_size(self) -> int:
+        """The length of a continuous action."""
+
+    @property
+    def levels(self) -> list[list[float]] | None:
+        """For the discrete form, the values that each entry of the action can take."""
+        return None
+
+    def learn(self, csi: Link, ageing: np.ndarray, first: bool) -> None:
+        """Take in a new slot's CSI; `first` marks the start of an episode."""
+        self.csi = csi
+
+    def observe(self) -> np.ndarray:
+        """The observations, `[B, observation_size]`, in a new float32 array."""
+        return observations.summary(moments(self.csi))
+
+    @abc.abstractmethod
+    def decide(self, actions: np.ndarray) -> Decision:
+        """The precoders for actions `[B, action_size]` in [−1, 1], which it may overwrite."""
+
+    def get_state(self) -> dict[str, np.ndarray]:
+        """Copies of whatever the task carries from slot to slot."""
+        return {}
+
+    def set_state(self, state: dict[str, np.ndarray]) -> None:  # noqa: B027
+        """Return to a `get_state`, after a `learn` of the same slot."""

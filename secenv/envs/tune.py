@@ -1,0 +1,86 @@
+"""Tune: choose the settings of JS-GPIP."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from secenv import checks
+from secenv.checks import InputError
+from secenv.envs.task import Decision, Task
+from secenv.moments import moments
+from secenv.precoder import unit
+from secenv.solvers.gpi import ALPHA, gpi
+
+KNOBS = ("alpha", "noise_columns", "shift")
+ALPHA_DECADES = 1.5
+"""An action of ±1 moves α this many decades from its default."""
+SHIFT_RANGE = 4.0
+"""An action of ±1 moves the log-odds of the noise's share by this."""
+
+
+def alpha_of(action: np.ndarray) -> np.ndarray:
+    """The α that an action in [−1, 1] stands for."""
+    return ALPHA * 10 ** (ALPHA_DECADES * action)
+
+
+def action_for_alpha(alpha: float) -> float:
+    """The reverse of `alpha_of`."""
+    reach = 10**ALPHA_DECADES
+    alpha = checks.number("alpha", alpha, round(ALPHA / reach, 4), round(ALPHA * reach, 2))
+    return math.log10(alpha / ALPHA) / ALPHA_DECADES
+
+
+@dataclass(eq=False)
+class Tune(Task):
+    """Choose α, J and a shift of the noise's share for JS-GPIP.
+
+    Under `covariance` CSI the solver is its Cov form.
+
+    Observation: gains and pairwise correlations; see `observations.summary`.
+
+    Action: one entry a in [−1, 1] for each of `knobs`, in that order. Zero is default JS-GPIP.
+        alpha: α = 2 × 10^(1.5 a).
+        noise_columns: J = N (1 + a), rounded, and at most N.
+        shift: after the solve, the odds of the noise's power share are multiplied by e^(4 a).
+    """
+
+    knobs: Any = KNOBS
+
+    def __post_init__(self) -> None:
+        names = self.knobs.split(",") if isinstance(self.knobs, str) else self.knobs
+        if not isinstance(names, list | tuple) or not names:
+            raise InputError(f"knobs={self.knobs!r} names no knob; list some of {KNOBS}.")
+        self.knobs = tuple(checks.choice("knob", name, KNOBS) for name in names)
+        if len(set(self.knobs)) < len(self.knobs):
+            raise InputError(f"knobs={self.knobs} names a knob twice; name each once.")
+
+    @property
+    def action_size(self) -> int:
+        return len(self.knobs)
+
+    @property
+    def levels(self) -> list[list[float]]:
+        levels = {
+            "alpha": [-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.8],
+            "noise_columns": [-1.0, 0.0, 1 / self.scenario.antennas - 1],
+            "shift": [-0.5, -0.25, 0.0, 0.25, 0.5],
+        }
+        return [levels[knob] for knob in self.knobs]
+
+    def decide(self, actions: np.ndarray) -> Decision:
+        knobs, antennas = dict(zip(self.knobs, actions.T, strict=True)), self.scenario.antennas
+        used = (
+            np.rint(antennas * (1 + knobs["noise_columns"])) if "noise_columns" in knobs else None
+        )
+        alpha = alpha_of(knobs["alpha"]) if "alpha" in knobs else ALPHA
+        columns, iterations, converged, _ = gpi(moments(self.csi), used, alpha=alpha)
+        if "shift" in knobs:
+            columns = _shifted(columns, self.scenario.users, SHIFT_RANGE * knobs["shift"])
+        return Decision(columns, {"iterations": iterations, "converged": converged})
+
+
+def _shifted(columns: np.ndarray, users: int, log_odds: np.ndarray) -> np.ndarray:
+    columns[:, users:] *= np.exp(log_odds / 2)[:, None, None]
+    return np.where(log_odds[:, None, None] == 0, columns, unit(columns))
