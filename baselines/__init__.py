@@ -1,0 +1,12 @@
+"""Solvers as policies, paired comparison, the paper's figures, benchmarks and sweeps."""
+
+from typing import TYPE_CHECKING
+
+from secenv.plugins import lazy_names
+
+if TYPE_CHECKING:
+    from baselines.comparison import compare
+    from baselines.report import Comparison
+
+__all__ = ["Comparison", "compare"]
+__getattr__, __dir__ = lazy_names(__name__, {"Comparison": "report", "compare": "comparison"})

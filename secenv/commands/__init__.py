@@ -1,0 +1,1 @@
+"""The commands that the simulator itself provides."""

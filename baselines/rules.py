@@ -1,0 +1,122 @@
+"""Fixed actions and simple rules: the dull rivals that a learned agent has to beat."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from secenv import checks
+from secenv.channel.sources import AnyScenario
+from secenv.envs.observations import GAIN_CENTRE_DB, GAIN_SCALE_DB, summary_size
+from secenv.envs.track import RATE_SCALE, Track
+from secenv.envs.tune import SHIFT_RANGE, action_for_alpha
+from secenv.policy import Policy
+from secenv.solvers.gpi import ALPHA
+
+
+def knobs(
+    scenario: AnyScenario,
+    alpha: float = ALPHA,
+    noise_columns: int | None = None,
+    shift: float = 0.0,
+) -> Policy:
+    """Tune with fixed alpha, noise_columns and shift (of the noise share's log-odds)"""
+    antennas = scenario.antennas
+    used = checks.whole(
+        "noise_columns", antennas if noise_columns is None else noise_columns, 0, antennas
+    )
+    shift = checks.number("shift", shift, -SHIFT_RANGE, SHIFT_RANGE)
+    action = [action_for_alpha(alpha), used / antennas - 1, shift / SHIFT_RANGE]
+    return Policy(act=lambda seen: np.tile(action, (len(seen), 1)), task="Tune")
+
+
+def split(scenario: AnyScenario, share: float = 0.5, beamformer: str = "rzf") -> Policy:
+    """PowerSplit with a fixed share of noise"""
+    action = 2 * checks.number("share", share, 0, 1) - 1
+    return Policy(
+        act=lambda seen: np.full((len(seen), 1), action),
+        task="PowerSplit",
+        options={"beamformer": beamformer},
+    )
+
+
+def schedule(
+    scenario: AnyScenario,
+    period: int = 1,
+    iterations: int = 2,
+    between: int = 0,
+    alpha: float = ALPHA,
+    **costs: Any,
+) -> Policy:
+    """Track with fresh CSI and some iterations each period, and `between` in the other slots"""
+    period = checks.whole("period", period, 1)
+    return _tracker(scenario, lambda age, _: age >= period, iterations, between, alpha, costs)
+
+
+def threshold(
+    scenario: AnyScenario,
+    rate: float = 10.0,
+    ratio: float = 0.0,
+    iterations: int = 2,
+    between: int = 0,
+    alpha: float = ALPHA,
+    **costs: Any,
+) -> Policy:
+    """Track with fresh CSI once predicted secrecy is below rate + ratio × the users' capacity"""
+    rate, ratio = checks.number("rate", rate), checks.number("ratio", ratio, 0)
+    users = scenario.users
+
+    def due(age: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        own, leak = np.split(seen[:, -2 * users :] * RATE_SCALE, 2, axis=1)
+        snr = 10 ** ((seen[:, :users] * GAIN_SCALE_DB + GAIN_CENTRE_DB) / 10)
+        capacity = np.log2(1 + snr / users).sum(axis=1)
+        return (age > 0) & (np.maximum(own - leak, 0).sum(axis=1) < rate + ratio * capacity)
+
+    return _tracker(scenario, due, iterations, between, alpha, costs)
+
+
+def _tracker(
+    scenario: AnyScenario,
+    due: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    iterations: int,
+    between: int,
+    alpha: float,
+    costs: dict[str, Any],
+) -> Policy:
+    task, smoothing = Track(scenario, **costs), action_for_alpha(alpha)
+    refresh = [1.0, task.action_for_iterations(iterations), smoothing]
+    wait = [-1.0, task.action_for_iterations(between), smoothing]
+    age_entry = summary_size(scenario.users + scenario.eavesdroppers)
+
+    def act(seen: np.ndarray) -> np.ndarray:
+        age = np.rint(np.expm1(2.0 * seen[:, age_entry]))
+        return np.where(due(age, seen)[:, None], refresh, wait)
+
+    return Policy(act=act, task="Track", options=costs)
+
+
+RULES: dict[str, Callable[..., Policy]] = {
+    rule.__name__: rule for rule in (knobs, split, schedule, threshold)
+}
+
+
+class RuleLoader:
+    """Policies such as "knobs:alpha=1" and "schedule:period=3,iterations=2"."""
+
+    def names(self) -> dict[str, str]:
+        return {name: str(rule.__doc__) for name, rule in RULES.items()}
+
+    def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
+        if name not in RULES:
+            return None
+        _, *known = inspect.signature(RULES[name]).parameters
+        if known[-1] == "costs":
+            known[-1:] = Track.option_names()
+        for key in options:
+            if key not in known:
+                raise checks.unknown(f"{name} option", key, known)
+        return RULES[name](scenario, **options)
+
+
+loader = RuleLoader()

@@ -1,0 +1,60 @@
+"""Flags that several commands share."""
+
+from dataclasses import dataclass, field, fields
+from typing import Annotated, Any
+
+import tyro
+
+from secenv import checks
+from secenv.checks import InputError
+
+Count = Annotated[int | None, tyro.conf.arg(metavar="INT")]
+Number = Annotated[float | None, tyro.conf.arg(metavar="NUMBER")]
+Text = Annotated[str | None, tyro.conf.arg(metavar="TEXT")]
+Pairs = Annotated[list[str], tyro.conf.UseAppendAction, tyro.conf.arg(metavar="KEY=VALUE")]
+
+
+@dataclass(kw_only=True)
+class ScenarioFlags:
+    """Flags that override the fields of a scenario."""
+
+    antennas: Count = None
+    """N."""
+    users: Count = None
+    """K."""
+    eavesdroppers: Count = None
+    """M."""
+    power_dbm: Number = None
+    """The transmit power."""
+    csi: Text = None
+    """perfect, covariance or delayed."""
+    slots: Count = None
+    """Steps in an episode."""
+    channels: Text = None
+    """A file of your own channels, in place of the simulated world."""
+    variable: Text = None
+    """Which variable of the file holds the channels."""
+    axes: Text = None
+    """The order of its axes, if not slot,receiver,antenna."""
+    snr_db: Number = None
+    """P/σ² for your own channels (20 unless given)."""
+    normalise: Text = None
+    """For your own channels: none, mean or receiver."""
+    set: Pairs = field(default_factory=list)
+    """Any other setting, such as array=circular. May be repeated."""
+
+    def overrides(self) -> dict[str, Any]:
+        """The settings that were given, as keywords for `make_scenario`."""
+        flags = {f.name: getattr(self, f.name) for f in fields(ScenarioFlags) if f.name != "set"}
+        return {name: v for name, v in flags.items() if v is not None} | parse_pairs(self.set)
+
+
+def parse_pairs(pairs: list[str]) -> dict[str, Any]:
+    """Keywords from KEY=VALUE words."""
+    settings = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{pair!r} has no value; write KEY=VALUE.")
+        settings[key.strip().replace("-", "_")] = checks.parse_value(value)
+    return settings

@@ -1,0 +1,211 @@
+"""Policies: anything that plays a task, and how a name on the command line becomes one."""
+
+import functools
+import importlib
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from secenv import checks
+from secenv.channel.sources import AnyScenario, make_scenario
+from secenv.checks import InputError
+from secenv.envs.loop import SlotLoop, task_name
+from secenv.envs.precode import Precode
+from secenv.envs.task import Decision
+from secenv.link import Link
+from secenv.plugins import load_entry_point
+from secenv.precoder import Precoder, columns_for
+from secenv.solvers.solve import Solution
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A way to play one task, for a batch of episodes at a time.
+
+    Give `act` for an agent, or `precode` for a method that computes the precoder from the CSI.
+
+    Attributes:
+        act: From observations `[B, D]` to actions `[B, A]`, or `[B]` if discrete.
+        precode: From the CSI, a `Link` of shape `(B,)`, to a `Precoder` or a `Solution`.
+        task: The task that `act` plays.
+        options: The task's options that it expects, as for `gym.make`.
+        csi: A CSI mode to play under where the scenario's is "perfect", for a method that is meant
+            to know less.
+        sees_truth: Whether `precode` gets the true link, as the oracle does.
+    """
+
+    act: Callable[[np.ndarray], Any] | None = None
+    precode: Callable[[Link], Precoder | Solution] | None = None
+    task: str = "Precode"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    csi: str | None = None
+    sees_truth: bool = False
+
+    def __post_init__(self) -> None:
+        self.__dict__["task"] = task_name(self.task)
+        if (self.act is None) == (self.precode is None) or not callable(self.act or self.precode):
+            raise InputError("a Policy needs one function: give either act= or precode=.")
+        if self.precode and self.task != "Precode":
+            raise InputError(f"precode= plays Precode, not {self.task}; leave task out.")
+
+
+class Loader(Protocol):
+    """What an entry point of the group `secenv.policies` names."""
+
+    def names(self) -> Mapping[str, str]:
+        """The policies on offer, each with a line for `secenv list`."""
+
+    def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
+        """The named policy, fit for the scenario; None if the name is not this loader's."""
+
+
+def policy_names() -> dict[str, str]:
+    """The policies of every installed loader, each with a line about it."""
+    entries = metadata.entry_points(group="secenv.policies")
+    return {name: line for e in entries for name, line in load_entry_point(e).names().items()}
+
+
+def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """("js-gpip", {"alpha": 1}) from "js-gpip:alpha=1". Commas part the options."""
+    match = re.fullmatch(r"(.+?):(\w+=.*)", spec)
+    if match is None or Path(spec).is_dir():
+        return spec, {}
+    pairs = [pair.split("=", 1) for pair in re.split(r"[,:](?=\w+=)", match[2])]
+    return match[1], {key: checks.parse_value(value) for key, value in pairs}
+
+
+def resolve(spec: Any, scenario: AnyScenario) -> Policy:
+    """The policy that a name, a run folder, a `module:callable` or a function stands for."""
+    if isinstance(spec, Policy):
+        return spec
+    if callable(spec):
+        return _from_function(spec, {})
+    name, options = parse_spec(str(spec))
+    hidden: InputError | None = None
+    known: list[str] = []
+    for entry in metadata.entry_points(group="secenv.policies"):
+        try:
+            loader = load_entry_point(entry)
+        except InputError as error:  # one hidden package need not stop the others' policies
+            hidden = error
+            continue
+        if (policy := loader.load(name, dict(options), scenario)) is not None:
+            return policy
+        known += loader.names()
+    if re.fullmatch(r"[\w.]+:[\w.]+", name):
+        return _from_function(_import(name), options)
+    raise hidden or checks.unknown("policy (a name, a run folder or module:callable)", name, known)
+
+
+def _import(name: str) -> Any:
+    module, attribute = name.split(":")
+    here = str(Path.cwd())
+    sys.path.append(here)
+    try:
+        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"cannot load the policy {name}: {error}. Give module:callable, with the module "
+            "installed or in this folder; options are written name:key=value."
+        ) from None
+    finally:
+        sys.path.remove(here)
+
+
+def _from_function(function: Any, options: dict[str, Any]) -> Policy:
+    """A user's function gets one slot at a time: an observation if `task` is given, or the CSI."""
+    if isinstance(function, Policy) and not options:
+        return function
+    if not callable(function):
+        raise InputError(
+            f"{function!r} is no policy; give a function, or a Policy without options."
+        )
+    if "task" in options:
+        task = options.pop("task")
+        return Policy(
+            act=lambda batch: [function(one) for one in batch], task=task, options=options
+        )
+    if options:
+        raise InputError(
+            f"a function takes task= and that task's options, not {list(options)} alone."
+        )
+
+    def precode(csi: Link) -> Precoder:
+        found = [_precoder_of(function(csi[b])) for b in range(csi.shape[0])]
+        return Precoder([p.beams for p in found], [p.noise for p in found])
+
+    return Policy(precode=precode)
+
+
+def _precoder_of(answer: Any) -> Precoder:
+    precoder = answer.precoder if isinstance(answer, Solution) else answer
+    if not isinstance(precoder, Precoder):
+        raise InputError(
+            f"the policy returned a {type(answer).__name__}. Return a secenv.Precoder, or for a "
+            "function from observations to actions name its task, as in module:callable:task=Tune."
+        )
+    return precoder
+
+
+def open_loop(policy: Policy, scenario: AnyScenario, batch: int, **options: Any) -> SlotLoop:
+    """A slot loop of the task, options and CSI mode that a policy plays."""
+    if policy.csi and scenario.csi == "perfect":
+        scenario = make_scenario(scenario, csi=policy.csi)
+    return SlotLoop(policy.task, batch, scenario, **{**policy.options, **options})
+
+
+def choose(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[Any, dict[str, Any]]:
+    """A policy's actions in the present slot, and what a solver reports beside them."""
+    if policy.act is not None:
+        return policy.act(observations), {}
+    assert policy.precode is not None and isinstance(loop.task, Precode)
+    link = loop.world.now.link if policy.sees_truth else loop.task.csi
+    answer = policy.precode(link)
+    columns = columns_for(_precoder_of(answer), link.sizes, link.shape, "the policy's precoder")
+    if not isinstance(answer, Solution):
+        return loop.task.encode(columns), {}
+    report = {"iterations": answer.iterations, "converged": answer.converged}
+    return loop.task.encode(columns), {k: np.broadcast_to(v, link.shape) for k, v in report.items()}
+
+
+def decide(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[Any, Decision]:
+    """All that a policy does in a slot: its actions, and the precoders that they come to."""
+    actions, report = choose(policy, loop, observations)
+    columns, info = loop.decide(actions)
+    return actions, Decision(columns, info | report)
+
+
+def make_policy(spec: Any, env: Any) -> Callable[[np.ndarray], Any]:
+    """A function from observation to action, for a plain Gymnasium loop on `env`.
+
+    `spec` is a solver's name (with options, as "js-gpip:alpha=1"), a shipped agent's name, a run
+    folder, a "module:callable" or a `Policy`. `env` may be single or a native vector. Solvers play
+    `Precode-v0`, and read the CSI that its observation describes from the environment.
+    """
+    loop = getattr(getattr(env, "unwrapped", None), "_loop", None)
+    if not isinstance(loop, SlotLoop):
+        raise InputError(f"env={env!r} is not from gym.make or gym.make_vec with a secenv id.")
+    policy, ours = resolve(spec, loop.scenario), loop.options()
+    if policy.task != loop.name:
+        raise InputError(f"{spec} plays secenv/{policy.task}-v0, not {loop.name}; make that one.")
+    if policy.act is not None:
+        for key, theirs in open_loop(policy, loop.scenario, 1).options().items():
+            if (
+                key in {"discrete", "knobs", "noise_columns", *policy.options}
+                and ours[key] != theirs
+            ):
+                raise InputError(f"{spec} expects {key}={theirs!r}; pass that to gym.make.")
+
+    def act(observation: np.ndarray) -> Any:
+        loop.require_reset()
+        actions = np.asarray(choose(policy, loop, np.atleast_2d(observation))[0])
+        actions = actions if loop.discrete else actions.astype(np.float32)
+        return actions[0] if np.ndim(observation) == 1 else actions
+
+    return act
