@@ -1,10 +1,102 @@
-"""The oracle: the best solution that we know how to find."""
+"""The oracle: the best solution that we know how to find. It is not a proven optimum.
+
+It climbs the smoothed objective while α anneals, from several starts and for several sets of served
+users. Nothing in it is random, and no start depends on a receiver's phase or place in the order.
+"""
+
+from typing import Any
+
+import numpy as np
 
 from secenv.moments import Moments
+from secenv.precoder import mix, unit
+from secenv.secrecy import score
+from secenv.solvers import linear
 from secenv.solvers.gpi import Result, gpi
+from secenv.solvers.search import best_of, prefer
+
+_SURVEY: dict[str, Any] = {"alpha": [[2, 0.3]], "tolerance": 2e-3, "max_iterations": 25}
+"""A short climb, good enough to rank starts and sets of users."""
+_POLISH: dict[str, Any] = {
+    "alpha": [[0.3, 0.1, 0.03, 0.01]],
+    "tolerance": 1e-5,
+    "max_iterations": 50,
+}
+_RESTARTS = ((linear.regularised, 1e-8), (linear.matched, 0.5))
+"""Beams to start from beside the paper's start, each with its share of noise."""
+_MARGIN = 1e-9
+"""A rate must be higher by this to count as better, so that rounding decides nothing."""
 
 
 def oracle(heard: Moments, noise_columns: int | None = None) -> Result:
-    """The damped iteration, annealed."""
-    alphas = [[3, 1, 0.3, 0.1, 0.03]]
-    return gpi(heard, noise_columns, alpha=alphas, damped=True, tolerance=1e-4, max_iterations=40)
+    """The best of default JS-GPIP and a polished search over starts and sets of served users."""
+    plain = gpi(heard, noise_columns)
+    best = _survey(heard, plain, np.ones((len(heard.rows), heard.users), bool))
+    if heard.users > 1:
+        best = _change_users(heard, best, np.arange(len(heard.rows)), swap=False)
+        crowded = np.flatnonzero(~_served(heard, best).all(axis=1))
+        best = _change_users(heard, best, crowded, swap=True)
+    served = _serving(heard, _served(heard, best) | (heard.users == 1))
+    return _better(heard, best, gpi(served, start=best.columns, damped=True, **_POLISH))
+
+
+def _survey(heard: Moments, best: Result, served: np.ndarray) -> Result:
+    """Improve on `best` by climbing from each start, for one set of users."""
+    serving = _serving(heard, served)
+    paper = gpi(serving, best.columns.shape[1] - heard.users, max_iterations=0).columns
+    noise, batch = unit(paper[:, heard.users :]), len(paper)
+    starts = np.stack([paper, *(mix(f(serving), noise, np.full(batch, s)) for f, s in _RESTARTS)])
+
+    def attempt(members: np.ndarray, start: np.ndarray) -> Result:
+        return gpi(serving.take(members), start=starts[start, members], damped=True, **_SURVEY)
+
+    return _better(heard, best, best_of(heard, np.arange(len(starts)), attempt))
+
+
+def _change_users(heard: Moments, best: Result, members: np.ndarray, swap: bool) -> Result:
+    """For the given members, drop or add one user at a time while that raises the rate.
+
+    With `swap`, the served user with the least secrecy leaves at each change as well.
+    """
+    for _ in range(2 * heard.users):
+        if not len(members):
+            break
+        some, held = heard.take(members), Result(*(part[members] for part in best[:3]))
+        found = _best_change(some, held, swap)
+        improved = _rate(some, found) > _rate(some, held) + 1e3 * _MARGIN
+        for whole, part in zip(best[:3], prefer(held, found, improved)[:3], strict=True):
+            whole[members] = part
+        members = members[improved]
+    return best
+
+
+def _best_change(heard: Moments, held: Result, swap: bool) -> Result:
+    served, noise_columns = _served(heard, held), held.columns.shape[1] - heard.users
+    if swap:
+        secrecy = np.where(served, score(heard, held.columns).secrecy, np.inf)
+        served[np.arange(len(served)), secrecy.argmin(axis=1)] = False
+
+    def attempt(members: np.ndarray, user: np.ndarray) -> Result:
+        changed = served[members] ^ (user[:, None] == np.arange(heard.users))
+        return gpi(_serving(heard.take(members), changed), noise_columns, damped=True, **_SURVEY)
+
+    return best_of(heard, np.arange(heard.users), attempt)
+
+
+def _serving(heard: Moments, served: np.ndarray) -> Moments:
+    """The link without the users that are not served: a zero channel gets a zero beam."""
+    rows = heard.rows.copy()
+    rows[:, : heard.users] *= served[:, :, None]
+    return Moments(rows, *heard.layout)
+
+
+def _served(heard: Moments, result: Result) -> np.ndarray:
+    return score(heard, result.columns).secrecy > _MARGIN
+
+
+def _rate(heard: Moments, result: Result) -> np.ndarray:
+    return score(heard, result.columns).sum_secrecy
+
+
+def _better(heard: Moments, first: Result, second: Result) -> Result:
+    return prefer(first, second, _rate(heard, second) > _rate(heard, first) + _MARGIN)
