@@ -24,9 +24,11 @@ def require(module: str, extra: str) -> ModuleType:
     """Import `module`, or say which extra provides it."""
     try:
         return importlib.import_module(module)
+    except MissingExtraError:
+        raise
     except ImportError as error:
         raise MissingExtraError(
-            f"this needs {module}, which failed to import ({error}). "
+            f"this needs the {extra!r} extra ({error}). "
             f'In a clone of secenv, run: pip install ".[{extra}]"'
         ) from error
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
-from secenv.checks import InputError
+from secenv.checks import InputError, require
 
 
 def load_entry_point(entry: metadata.EntryPoint) -> Any:
@@ -25,14 +25,18 @@ def load_entry_point(entry: metadata.EntryPoint) -> Any:
 
 
 def lazy_names(
-    package: str, homes: dict[str, str]
+    package: str, homes: dict[str, str], extra: str | None = None
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """A package's `__getattr__` and `__dir__`, which import each name's module on first use."""
+    """A package's `__getattr__` and `__dir__`, which import each name's module on first use.
+
+    If the package needs an `extra`, a failed import gives its install command.
+    """
 
     def get(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
+        home = f"{package}.{homes[name]}"
+        value = getattr(require(home, extra) if extra else importlib.import_module(home), name)
         setattr(sys.modules[package], name, value)
         return value
 

@@ -1,0 +1,108 @@
+"""Tuned settings for each algorithm and task.
+
+A few keys are ours, and the others go to the algorithm's constructor:
+
+steps: the default length of a run.
+num_envs: the batch of environments.
+episode_slots: training episodes are cut to this, so that the learner sees many placements.
+reward_scale: rewards are multiplied by this.
+net_arch, log_std_init: the network.
+learning_rate: falls linearly to zero over the run.
+"""
+
+from typing import Any
+
+from secenv import checks
+from secenv.checks import InputError
+
+ALGORITHMS = ("ppo", "sac", "td3", "dqn", "unfolded")
+
+_SHARED = {"episode_slots": 4, "reward_scale": 1.0, "gamma": 0.0, "net_arch": [128, 128]}
+_REPLAY = _SHARED | {
+    "steps": 200_000,
+    "num_envs": 64,
+    "learning_rate": 1e-3,
+    "batch_size": 256,
+    "buffer_size": 100_000,
+    "learning_starts": 2048,
+    "gradient_steps": 2,
+    "train_freq": 1,
+}
+_BY_ALGORITHM: dict[str, dict[str, Any]] = {
+    "ppo": _SHARED
+    | {
+        "steps": 1_000_000,
+        "num_envs": 256,
+        "learning_rate": 1e-3,
+        "n_steps": 16,
+        "batch_size": 512,
+        "n_epochs": 4,
+        "gae_lambda": 0.9,
+        "clip_range": 0.2,
+        "ent_coef": 0.0,
+        "log_std_init": -1.0,
+    },
+    "sac": _REPLAY | {"ent_coef": "auto_0.05", "tau": 0.02},
+    "td3": _REPLAY | {"exploration_noise": 0.3, "tau": 0.02},
+    "dqn": _REPLAY
+    | {
+        "steps": 500_000,
+        "exploration_fraction": 0.5,
+        "exploration_final_eps": 0.1,
+        "target_update_interval": 4096,
+    },
+    "unfolded": {
+        "steps": 2500,
+        "batch_size": 64,
+        "learning_rate": 3e-3,
+        "iterations": 6,
+        "width": 48,
+        "modes": None,
+        "vary_sizes": True,
+    },
+}
+_BY_TASK: dict[str, dict[str, Any]] = {
+    "Precode": {
+        "reward_scale": 0.2,
+        "net_arch": [256, 256],
+        "learning_rate": 3e-4,
+        "log_std_init": -2.5,
+    },
+    "Track": {"gamma": 0.8, "episode_slots": 50, "reward_scale": 0.1},
+}
+
+
+def hyperparameters(algorithm: str, task: str, changes: dict[str, Any]) -> dict[str, Any]:
+    """The defaults with a user's changes, each checked to be of its default's kind."""
+    settings = dict(_BY_ALGORITHM[algorithm])
+    if algorithm != "unfolded":
+        settings |= {key: value for key, value in _BY_TASK.get(task, {}).items() if key in settings}
+    for key, value in changes.items():
+        if key not in settings:
+            raise checks.unknown(f"{algorithm} hyperparameter", key, settings)
+        settings[key] = _like(key, value, settings[key])
+    return settings
+
+
+def _like(key: str, value: Any, default: Any) -> Any:
+    if isinstance(default, bool):
+        return checks.flag(key, value)
+    if isinstance(default, int):
+        return checks.whole(key, value, 1, 10**12 if key == "steps" else 10**7)
+    if isinstance(default, float) or (key == "ent_coef" and value != default):
+        return checks.number(key, value, -20 if key == "log_std_init" else 0)
+    if key == "net_arch":
+        if not isinstance(value, list | tuple):
+            raise InputError(f"net_arch={value!r} is not a list; give widths such as [128,128].")
+        return [checks.whole("a width of net_arch", width, 1, 8192) for width in value]
+    return value
+
+
+def task_options(algorithm: str, task: str) -> dict[str, Any]:
+    """The environment's options, unless the user gives others."""
+    if algorithm == "unfolded":
+        return {}
+    return {
+        "reward": "advantage",
+        "discrete": algorithm == "dqn" or (algorithm, task) == ("ppo", "Track"),
+    }

@@ -1,0 +1,43 @@
+"""From a run's algorithm to the code that trains it and plays it."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import torch
+
+from agents import gradient, reinforcement
+from agents.defaults import ALGORITHMS
+from agents.runs import Run
+from secenv import checks
+from secenv.channel.sources import AnyScenario
+from secenv.policy import Policy
+
+Learner = gradient.GradientLearner | reinforcement.ReinforcementLearner
+
+
+def make_learner(run: Run, scenario: AnyScenario) -> Learner:
+    """An untrained learner."""
+    if run.algorithm == "unfolded":
+        return gradient.GradientLearner(run, scenario)
+    return reinforcement.ReinforcementLearner(run, scenario)
+
+
+def load_policy(folder: Path, scenario: AnyScenario) -> Policy:
+    """The agent in a run folder, if it fits the scenario."""
+    run = Run.load(folder)
+    run.algorithm = checks.choice(f"algorithm in {folder}", run.algorithm, ALGORITHMS)
+    with torch.random.fork_rng(devices=[]):  # building a network draws its first weights
+        family = gradient if run.algorithm == "unfolded" else reinforcement
+        return family.load_policy(run, folder, scenario)
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep torch to one thread: the networks are small, and sums then have a fixed order."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

@@ -1,0 +1,31 @@
+"""Run folders and shipped agents as policies."""
+
+from pathlib import Path
+from typing import Any
+
+from secenv import checks
+from secenv.channel.sources import AnyScenario
+from secenv.checks import InputError
+from secenv.policy import Policy
+from secenv.solvers.catalogue import SOLVERS
+
+SHIPPED = Path(__file__).parent / "shipped"
+
+
+class AgentLoader:
+    """Policies such as "unfolded" and "runs/ppo"."""
+
+    def names(self) -> dict[str, str]:
+        return {"unfolded": "six GPI iterations with learned corrections (extra: agents)"}
+
+    def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
+        # A folder that happens to bear a solver's name is reached as ./name.
+        folder = SHIPPED / name if name in self.names() else Path(name)
+        if not (folder / "run.json").is_file() or name.lower() in SOLVERS:
+            return None
+        if options:
+            raise InputError(f"{name} takes no options; leave out {', '.join(options)}.")
+        return checks.require("agents.learners", "agents").load_policy(folder, scenario)
+
+
+loader = AgentLoader()

@@ -1,0 +1,97 @@
+"""A run folder: settings as JSON, weights as plain tensors, and nothing that needs unpickling."""
+
+import dataclasses
+import pickle
+import shutil
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from secenv import limits, storage
+from secenv.checks import InputError
+
+SETTINGS, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.pt", "checkpoint.pt", "tensorboard"
+CURVE_TABLE, CURVE_PLOT = "curve.csv", "curve.png"
+
+
+@dataclass(kw_only=True)
+class Run:
+    """What run.json holds: how an agent was trained, and how far it has come."""
+
+    algorithm: str
+    task: str
+    options: dict[str, Any]
+    scenario: dict[str, Any]
+    seed: int
+    steps: int
+    hyperparameters: dict[str, Any]
+    packages: dict[str, str] = field(default_factory=storage.package_versions)
+    steps_done: int = 0
+    seconds: float = 0.0
+    curve: list[dict[str, float]] = field(default_factory=list)
+    """The mean rate on validation episodes at each checkpoint."""
+    baselines: dict[str, float] = field(default_factory=dict)
+    """The baselines' mean rates on those episodes."""
+
+    def save(self, folder: Path) -> None:
+        """Write run.json."""
+        storage.write_json(folder / SETTINGS, storage.stamp("run") | dataclasses.asdict(self))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Run":
+        """Read run.json."""
+        if not (folder / SETTINGS).is_file():
+            raise InputError(
+                f"{folder} has no {SETTINGS}; give a folder that `secenv train` wrote."
+            )
+        document = storage.read_json(folder / SETTINGS, "run")
+        for entry in dataclasses.fields(cls):
+            kind: Any = getattr(entry.type, "__origin__", entry.type)
+            if not isinstance(document.get(entry.name), int | float if kind is float else kind):
+                raise InputError(
+                    f"{folder / SETTINGS} has no valid {entry.name}; restore the file."
+                )
+        return cls(**{entry.name: document[entry.name] for entry in dataclasses.fields(cls)})
+
+
+def save_tensors(path: Path, tensors: dict[str, Any]) -> None:
+    """Write nested tensors and numbers atomically."""
+    with storage.atomic(path) as scratch, scratch.open("wb") as file:
+        try:
+            torch.save(tensors, file)
+        except RuntimeError as error:  # how torch reports a full disk
+            raise OSError(str(error)) from error
+
+
+def load_tensors(path: Path) -> dict[str, Any]:
+    """Read what `save_tensors` wrote. A file with anything but tensors and numbers is refused."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size <= limits.FILE_BYTES:
+            return torch.load(path, map_location="cpu", weights_only=True)
+    except (OSError, zipfile.BadZipFile, pickle.UnpicklingError, RuntimeError, EOFError):
+        raise InputError(
+            f"{path} is missing, damaged or holds more than tensors; restore it, or train again."
+        ) from None
+    raise InputError(f"{path} unpacks to {size:,} bytes, over the limit of {limits.FILE_BYTES:,}.")
+
+
+def load_weights(network: torch.nn.Module, weights: Any, source: Path) -> None:
+    """Put stored weights into a network, if they fit it and are numbers."""
+    try:
+        network.load_state_dict(weights)
+    except (RuntimeError, TypeError, AttributeError):
+        raise InputError(f"{source} does not fit the {SETTINGS} beside it; restore both.") from None
+    if not all(tensor.isfinite().all() for tensor in network.state_dict().values()):
+        raise InputError(f"{source} holds NaN or infinity; train again.")
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier run's files, and nothing else."""
+    for name in (SETTINGS, WEIGHTS, CHECKPOINT, CURVE_TABLE, CURVE_PLOT):
+        (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / LOGS, ignore_errors=True)

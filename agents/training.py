@@ -1,0 +1,202 @@
+"""`train`: from settings to a run folder, with checkpoints along the way."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from tqdm import tqdm
+
+from agents import curve, defaults, runs
+from agents.differentiable import for_training
+from agents.gradient import modes_for
+from agents.learners import Learner, make_learner, one_thread
+from secenv import checks, storage
+from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario, split_settings
+from secenv.checks import InputError
+from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
+from secenv.seeds import first_seed
+
+_CURVE_POINTS = 20
+_CHECKPOINT_SECONDS = 30
+_RUN_BYTES = 16 << 20
+
+
+def train(
+    algorithm: str,
+    *,
+    out: storage.PathLike,
+    task: str | None = None,
+    scenario: ScenarioLike | None = None,
+    seed: int | None = None,
+    steps: int | None = None,
+    hyperparameters: dict[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> Path:
+    """Train an agent into the folder `out`, which is then a policy for `compare`.
+
+    Args:
+        algorithm: "ppo", "sac", "td3", "dqn" or "unfolded".
+        out: The run folder. It loads and resumes at any moment after training has begun.
+        task: "Tune" unless given; `unfolded` plays "Precode".
+        scenario: "default" unless given. Further keywords override its fields, or are the task's
+            options. Recorded channels are kept to their training slots.
+        seed: 0 unless given. One seed trains the same twice on one machine.
+        steps: Environment steps, or gradient steps for `unfolded`; a tuned number unless given.
+        hyperparameters: Changes to the tuned defaults.
+        resume: Go on from the folder's checkpoint. Settings that are left out are the folder's,
+            and only `steps` may differ from them.
+        overwrite: Replace the run in the folder.
+        progress: Whether to show a progress bar.
+    """
+    checks.require("tensorboard", "agents")
+    folder = Path(out)
+    earlier = runs.Run.load(folder) if resume and (folder / runs.SETTINGS).exists() else None
+    hyper = (hyperparameters or {}) | ({} if steps is None else {"steps": steps})
+    run, world = _plan(algorithm, task, scenario, seed, hyper, settings, earlier)
+    if earlier is not None:
+        run = _continued(earlier, run, folder)
+    elif not (overwrite or resume) and (folder / runs.SETTINGS).exists():
+        raise InputError(f"{folder} holds a run. Pass --resume or --overwrite, or choose another.")
+    with one_thread():
+        learner = make_learner(run, world)
+        storage.prepare_folder(folder, overwrite=overwrite or resume, size=_RUN_BYTES)
+        if earlier is None:
+            run.baselines = curve.measure_baselines(run, world)
+            runs.clear(folder)
+        else:
+            _restore(learner, run, folder)
+        if earlier is None or learner.steps_done < run.steps or earlier.steps_done < run.steps:
+            _Session(learner, run, world, folder).train(progress)
+    return folder
+
+
+def _plan(
+    algorithm: str,
+    task: str | None,
+    scenario: ScenarioLike | None,
+    seed: int | None,
+    hyper: dict[str, Any],
+    settings: dict[str, Any],
+    earlier: runs.Run | None,
+) -> tuple[runs.Run, AnyScenario]:
+    """The run that was asked for, with what is left out taken from an earlier one or defaults."""
+    algorithm = checks.choice("algorithm", algorithm, defaults.ALGORITHMS)
+    usual = "Precode" if algorithm == "unfolded" else "Tune"
+    task = task_name(task or (earlier.task if earlier else usual))
+    if algorithm == "unfolded" and task != usual:
+        raise InputError(f"unfolded computes the precoder itself; leave task={task} out.")
+    if (algorithm, task) == ("dqn", "Precode"):
+        raise InputError("dqn needs discrete actions, which Precode lacks; use ppo, sac or td3.")
+    names = [] if algorithm == "unfolded" else [*LOOP_OPTIONS, *TASKS[task].option_names()]
+    overrides, options = split_settings(settings, names)
+    if earlier is not None and (earlier.algorithm, earlier.task) == (algorithm, task):
+        options = earlier.options | options
+        hyper = earlier.hyperparameters | {"steps": earlier.steps} | hyper
+        overrides = overrides if scenario is not None else earlier.scenario | overrides
+    world = for_training(make_scenario(scenario or "default", **overrides), "split" in overrides)
+    hyper = defaults.hyperparameters(algorithm, task, hyper)
+    if algorithm == "unfolded":
+        hyper["modes"] = modes_for(world, hyper["modes"])
+    else:
+        options = SlotLoop(
+            task, 1, world, **defaults.task_options(algorithm, task) | options
+        ).options()
+    seed = (earlier.seed if earlier else 0) if seed is None else seed
+    first_seed("training", seed)
+    plain = json.loads(storage.to_json({"options": options, "scenario": world.settings()}))
+    steps = hyper.pop("steps")
+    return runs.Run(
+        algorithm=algorithm, task=task, seed=int(seed), steps=steps, hyperparameters=hyper, **plain
+    ), world
+
+
+def _continued(earlier: runs.Run, asked: runs.Run, folder: Path) -> runs.Run:
+    def flat(run: runs.Run) -> dict[str, Any]:
+        named = {"algorithm": run.algorithm, "task": run.task, "seed": run.seed}
+        return named | run.scenario | run.options | run.hyperparameters
+
+    ours = flat(asked)
+    for key, value in flat(earlier).items():
+        if ours.get(key) != value:
+            raise InputError(
+                f"{folder} was begun with {key}={value!r}, not {ours.get(key)!r}. "
+                "Resume with its settings, or train into another folder."
+            )
+    earlier.steps = asked.steps
+    return earlier
+
+
+def _restore(learner: Learner, run: runs.Run, folder: Path) -> None:
+    state = runs.load_tensors(folder / runs.CHECKPOINT)
+    try:
+        learner.restore(state)
+    except (KeyError, ValueError, RuntimeError, TypeError):
+        raise InputError(f"{folder / runs.CHECKPOINT} does not fit its run; train again.") from None
+    run.curve = [point for point in run.curve if point["steps"] <= learner.steps_done]
+
+
+class _Session:
+    """One sitting of training: progress, validation, logs and checkpoints."""
+
+    def __init__(
+        self, learner: Learner, run: runs.Run, scenario: AnyScenario, folder: Path
+    ) -> None:
+        self._learner, self._run, self._scenario, self._folder = learner, run, scenario, folder
+        self._saved_at = time.monotonic()
+
+    def train(self, progress: bool) -> None:
+        run = self._run
+        self._save()
+        self._logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / runs.LOGS))])
+        self._bar = tqdm(
+            desc=run.algorithm,
+            total=run.steps,
+            initial=run.steps_done,
+            unit="step",
+            unit_scale=True,
+            disable=not progress,
+            leave=False,
+        )
+        try:
+            if self._learner.steps_done < run.steps:
+                self._learner.learn(self._tick, self._logger)
+            self._validate()
+        except KeyboardInterrupt:
+            self._save()
+            raise
+        finally:
+            self._bar.close()
+            self._logger.close()
+            if run.curve:
+                curve.write_curve(run, self._folder)
+
+    def _tick(self) -> None:
+        done, run = self._learner.steps_done, self._run
+        self._bar.update(done - self._bar.n)
+        if not run.curve or done >= run.curve[-1]["steps"] + run.steps / _CURVE_POINTS:
+            self._validate()
+        elif time.monotonic() > self._saved_at + _CHECKPOINT_SECONDS:
+            self._save()
+
+    def _validate(self) -> None:
+        rate = curve.validate(self._learner.policy(), self._run, self._scenario)
+        self._run.curve.append({"steps": self._learner.steps_done, "rate": rate})
+        self._bar.set_postfix(rate=f"{rate:.2f}")
+        for name, value in {"agent": rate, **self._run.baselines}.items():
+            self._logger.record(f"validation/{name}", value)
+        self._logger.dump(self._learner.steps_done)
+        self._save()
+
+    def _save(self) -> None:
+        """Each file is replaced whole, and run.json last, so a kill at any point leaves a run."""
+        now = time.monotonic()
+        self._run.seconds += now - self._saved_at
+        self._run.steps_done, self._saved_at = self._learner.steps_done, now
+        runs.save_tensors(self._folder / runs.CHECKPOINT, self._learner.state())
+        runs.save_tensors(self._folder / runs.WEIGHTS, dict(self._learner.network.state_dict()))
+        self._run.save(self._folder)
