@@ -1,0 +1,73 @@
+"""What the pictures show of a slot, in numbers. Nothing here draws."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from secenv import script
+from secenv.channel.geometry import steering
+from secenv.channel.sources import AnyScenario
+from secenv.link import Link, eavesdropper_snr_db
+from secenv.precoder import Precoder
+from secenv.scenario import Scenario
+
+HISTORY = 2000
+"""The most slots that a frame looks back on."""
+FRAMES_PER_SECOND = 10
+BEARINGS = np.linspace(-np.pi, np.pi, 721)
+
+
+class Scene(NamedTuple):
+    """A slot's part in the trails and the curves. Rates are NaN until it has been played."""
+
+    slot: int
+    positions: np.ndarray | None
+    user_rates: np.ndarray
+    leakage_rates: np.ndarray
+    sum_secrecy_rate: float
+
+
+def patterns(scenario: Scenario, precoder: Precoder) -> np.ndarray:
+    """The power that each beam, and then all the noise, sends along `BEARINGS`: `[:, K + 1]`."""
+    return _heard(steering(scenario, BEARINGS), precoder)
+
+
+def received_db(link: Link, precoder: Precoder) -> np.ndarray:
+    """What each receiver hears of the same, over its own noise: `[K + M, K + 1]`."""
+    power = _heard(np.concatenate([link.users, link.eavesdroppers]), precoder)
+    snr_db = np.repeat([link.snr_db, eavesdropper_snr_db(link)], link.sizes[1:])
+    return 10 * np.log10(np.maximum(power, 1e-300)) + snr_db[:, None]
+
+
+def _heard(channels: np.ndarray, precoder: Precoder) -> np.ndarray:
+    beams, noise = (np.abs(channels.conj() @ v) ** 2 for v in (precoder.beams, precoder.noise))
+    return np.column_stack([beams, noise.sum(axis=1)])
+
+
+def losses_db(scenario: Scenario, slots: Iterable[int]) -> np.ndarray:
+    """The losses that events add in these slots, `[:, K + M]`; infinite for the absent."""
+    names = script.receiver_names(scenario.users, scenario.eavesdroppers)
+    times = (slot * scenario.slot_s for slot in slots)
+    return np.array([script.stage_at(scenario.events, names, time).loss_db for time in times])
+
+
+def short_names(scenario: AnyScenario) -> list[str]:
+    """U0, U1, … for the users, and then E0, E1, … for the eavesdroppers."""
+    users = [f"U{k}" for k in range(scenario.users)]
+    return users + [f"E{m}" for m in range(scenario.eavesdroppers)]
+
+
+def event_labels(scenario: AnyScenario) -> dict[float, str]:
+    """A few words on what happens at each time that has events."""
+    names = script.receiver_names(scenario.users, scenario.eavesdroppers)
+    short = dict(zip(names, short_names(scenario), strict=True))
+    verbs = {"arrive": "arrives", "leave": "leaves", "block": "blocked", "unblock": "clear"}
+    labels: dict[float, list[str]] = {}
+    for event in getattr(scenario, "events", ()):
+        labels.setdefault(event.time_s, []).append(
+            f"{event.power_dbm:g} dBm"
+            if event.receiver is None
+            else f"{short[event.receiver]} {verbs[event.kind]}"
+        )
+    return {time: ", ".join(words[:3] + ["…"] * (len(words) > 3)) for time, words in labels.items()}
