@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from secenv.channel.sources import make_scenario
     from secenv.checks import InputError
     from secenv.envs.state import State
+    from secenv.episode import Episode
     from secenv.link import Link
+    from secenv.playing import play
     from secenv.policy import Policy, make_policy
     from secenv.precoder import Precoder
     from secenv.scenario import Scenario
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Episode",
     "Event",
     "InputError",
     "Link",
@@ -39,11 +42,13 @@ __all__ = [
     "load_channels",
     "make_policy",
     "make_scenario",
+    "play",
     "rates",
     "solve",
 ]
 
 _HOMES = {
+    "Episode": "episode",
     "Event": "script",
     "InputError": "checks",
     "Link": "link",
@@ -57,6 +62,7 @@ _HOMES = {
     "load_channels": "channel.files",
     "make_policy": "policy",
     "make_scenario": "channel.sources",
+    "play": "playing",
     "rates": "secrecy",
     "solve": "solvers.solve",
 }

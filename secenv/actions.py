@@ -1,0 +1,86 @@
+"""Lists of actions: reading them from a file, and fitting them to a task."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from secenv import checks, storage
+from secenv.channel.files import npy
+from secenv.channel.files.axes import Layout
+from secenv.channel.files.contents import Array
+from secenv.channel.files.text import Sheet, read_sheet, series_numbers
+from secenv.checks import InputError
+from secenv.envs.loop import SlotLoop
+
+_ACTION_TITLE = re.compile(r"actions?[\W_]*\d*", re.I)
+_OTHER_TITLE = re.compile(r"|#|slot|step|index|time(_s)?|unnamed: 0|(note|comment)s?", re.I)
+_CHANNEL_CURE = re.compile(r"(?<=\. )[^.]*axes=.*")
+"""The text reader's advice that only channel files can follow."""
+
+
+def read_actions(path: storage.PathLike) -> np.ndarray:
+    """The actions in a JSON list, an .npy array, or a table with a row for each slot."""
+    file = Path(path)
+    if not file.is_file():
+        raise InputError(f"there is no file {file}; check the path of the actions.")
+    if file.suffix.lower() == ".npz":
+        raise InputError(f"{file} is not a list of actions; to play a record again, use --replay.")
+    try:
+        values = {".json": _from_json, ".npy": _from_npy}.get(file.suffix.lower(), _from_text)(file)
+    except InputError as error:
+        cure = "Title the columns action0, action1, …, and write numbers with decimal points."
+        raise InputError(_CHANNEL_CURE.sub(cure, str(error))) from None
+    except (ValueError, EOFError, RecursionError) as error:
+        raise InputError(f"{file} is damaged or cut short ({error}); save it again.") from None
+    return checks.finite_array(str(file), values, float)
+
+
+def fit_actions(given: Any, loop: SlotLoop) -> np.ndarray:
+    """Actions as `[T, A]`, or `[T]` if discrete, checked against the loop's task and length."""
+    actions = checks.finite_array("actions", given, float)
+    if not 1 <= (count := len(actions) if actions.ndim else 0) <= loop.slots:
+        raise InputError(
+            f"there are {count} actions for an episode of {loop.slots} slots. "
+            "Give one for each slot, or change slots."
+        )
+    size = 1 if loop.discrete else loop.task.action_size
+    if actions.ndim > 2 or actions[0].size != size:
+        raise InputError(
+            f"the actions have shape {actions.shape}, and {loop.name} takes {size} number(s) in "
+            "each slot. Give a row for each slot, and check the task and its options."
+        )
+    return actions.reshape(count) if loop.discrete else actions.reshape(count, size)
+
+
+def _from_json(file: Path) -> Any:
+    if not isinstance(values := json.loads(storage.read_text(file)), list):
+        raise InputError(f"{file} holds no list; write one like [[0.5, 0, 0], [0.2, 0, 0]].")
+    return values
+
+
+def _from_npy(file: Path) -> np.ndarray:
+    if not isinstance(array := npy.read_npy(file).members[""], Array):
+        raise InputError(f"{file} holds no numbers; save the actions as a plain array.")
+    return array.read(str(file))
+
+
+def _from_text(file: Path) -> np.ndarray:
+    sheet = read_sheet(file, Layout.parse(None))
+    return sheet.numbers(_action_columns(sheet))
+
+
+def _action_columns(sheet: Sheet) -> list[int]:
+    """The columns titled action0, action1, …; or else all but counters, times and notes."""
+    if not sheet.header:
+        return [i for i in range(len(sheet.rows[0].cells)) if any(sheet.column(i))]
+    titles = dict(enumerate(sheet.header))
+    columns = [i for i, title in titles.items() if _ACTION_TITLE.fullmatch(title)]
+    columns = columns or [i for i, title in titles.items() if not _OTHER_TITLE.fullmatch(title)]
+    if not columns:
+        raise InputError(f"{sheet.file} has no column of actions; title them action0, action1, ….")
+    if numbers := series_numbers([titles[i] for i in columns]):
+        return [i for _, i in sorted(zip(numbers, columns, strict=True))]
+    return columns

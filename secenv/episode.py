@@ -1,0 +1,237 @@
+"""The record of an episode: saving, loading and replaying it, and what can be made from it."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from secenv import checks, dataset, recorder, script, storage
+from secenv.actions import fit_actions
+from secenv.channel.recorded import Recording
+from secenv.channel.sources import AnyScenario, make_scenario
+from secenv.checks import InputError
+from secenv.envs.loop import SlotLoop
+from secenv.link import Link
+from secenv.precoder import Precoder
+from secenv.scene import Scene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TOLERANCE = 1e-6
+"""In bit/s/Hz: room for another processor's rounding in a replay."""
+_WIDEST_ACTION = 4096
+"""The most entries of an action that a table gets; a spreadsheet has 16,384 columns."""
+_MOST_FRAMES = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Episode:
+    """The T slots that `secenv.play` played. Rates are in bit/s/Hz.
+
+    Attributes:
+        scenario: The world.
+        task: The task's name.
+        options: The other keywords of `gym.make`.
+        seed: The seed of `reset`.
+        policy: A label for what played.
+    """
+
+    scenario: AnyScenario
+    task: str
+    options: dict[str, Any]
+    seed: int
+    policy: str
+    _arrays: dict[str, np.ndarray]
+
+    @property
+    def observations(self) -> np.ndarray:
+        """What each slot's action was chosen on, and then the last observation: `[T + 1, D]`."""
+        return self._arrays["observations"]
+
+    @property
+    def actions(self) -> np.ndarray:
+        """`[T, A]`, or `[T]` if discrete. A solver's are those of `Precode-v0`."""
+        return self._arrays["actions"]
+
+    @property
+    def rewards(self) -> np.ndarray:
+        """`[T]`."""
+        return self._arrays["rewards"]
+
+    @property
+    def info(self) -> dict[str, np.ndarray]:
+        """Each entry of the steps' `info`, `[T, ...]`. The rates are here."""
+        return {key[5:]: array for key, array in self._arrays.items() if key.startswith("info.")}
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        """(x, y) in metres, `[T, K + M, 2]`, users first; None for recorded channels."""
+        return self._arrays.get("positions")
+
+    @property
+    def link(self) -> Link | None:
+        """The true links, as a batch of T, if `keep_channels` was set."""
+        if "channels" not in (arrays := self._arrays):
+            return None
+        users, eavesdroppers = np.split(arrays["channels"], [self.scenario.users], axis=1)
+        return Link(users, eavesdroppers, arrays["snr_db"], arrays["eavesdropper_snr_db"])
+
+    @property
+    def precoder(self) -> Precoder | None:
+        """What was sent, as a batch of T with N noise columns, if `keep_precoders` was set."""
+        if "beams" not in self._arrays:
+            return None
+        return Precoder(self._arrays["beams"], self._arrays["noise"])
+
+    def __len__(self) -> int:
+        return len(self.rewards)
+
+    def __repr__(self) -> str:
+        return f"Episode({self.policy!r} on {self.task}, seed {self.seed}, {len(self)} slots)"
+
+    def replay(self, *, keep_channels: bool = False, keep_precoders: bool = False) -> "Episode":
+        """Play the same actions again, without the policy. Other rewards are an error."""
+        again = self._play_again(len(self), keep_channels, keep_precoders)
+        for slot in np.flatnonzero(np.abs(again["rewards"] - self.rewards) > _TOLERANCE):
+            raise InputError(
+                f"slot {slot} replays to a reward of {again['rewards'][slot]:.6f}, and the record "
+                f"has {self.rewards[slot]:.6f}. Use the channels and the release that made it."
+            )
+        return dataclasses.replace(self, _arrays=self._arrays | again)
+
+    def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write the record as an .npz file. It names a file of channels, and holds an array."""
+        header = storage.stamp("episode") | self._setup() | {"seed": self.seed}
+        header |= {"policy": self.policy, "packages": storage.package_versions()}
+        arrays = dict(self._arrays)
+        if isinstance(s := self.scenario, Recording) and not isinstance(s.channels, str):
+            arrays["recording"] = s.data
+            header["scenario"].update(channels=None, axes=None, normalise="none")
+        storage.write_arrays(storage.prepare_file(path, overwrite=overwrite), header, arrays)
+
+    @classmethod
+    def load(cls, path: storage.PathLike, *, channels: storage.PathLike | None = None) -> "Episode":
+        """Read what `save` wrote. `channels` says where its file of channels has moved to."""
+        header, arrays = storage.read_arrays(path, "episode")
+        try:
+            settings = dict(header["scenario"])
+            if "recording" in arrays:
+                settings["channels"] = arrays.pop("recording")
+            elif channels is not None:
+                settings["channels"] = str(Path(channels).resolve())
+            if isinstance(file := settings.get("channels"), str) and not Path(file).exists():
+                raise InputError(f"{path} needs {file}, which is gone; give its place as channels.")
+            loop = SlotLoop(header["task"], 1, make_scenario(**settings), **header["options"])
+            seed, policy = checks.whole("seed", header["seed"]), str(header["policy"])
+            episode = cls(loop.scenario, loop.name, loop.options(), seed, policy, arrays)
+            episode._check_arrays()
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is damaged ({error}); record the episode again.") from None
+        return episode
+
+    def save_csv(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write a row for each slot: its time, reward, rates, positions and action."""
+        file = storage.prepare_file(path, overwrite=overwrite)
+        columns = self._columns()
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        storage.write_csv(file, [dict(zip(columns, row, strict=True)) for row in rows])
+
+    def plot(self) -> "Figure":
+        """The timeline: the rates and the noise's share of the power, with the events marked."""
+        from secenv.timeline import timeline
+
+        return timeline(self.scenario, self.info, self.policy)
+
+    def save_gif(
+        self,
+        path: storage.PathLike,
+        *,
+        frames: int = 100,
+        overwrite: bool = False,
+        progress: bool = False,
+    ) -> None:
+        """Write an animation of at most `frames` evenly spaced slots."""
+        from secenv.animation import write_gif
+
+        frames = checks.whole("frames", frames, 1, _MOST_FRAMES)
+        file = storage.prepare_file(path, overwrite=overwrite)
+        whole = {"channels", "beams"} <= self._arrays.keys()
+        full = self if whole else self.replay(keep_channels=True, keep_precoders=True)
+        link, precoder, info = full.link, full.precoder, self.info
+        assert link is not None and precoder is not None
+        places = [None] * len(self) if self.positions is None else self.positions
+        rates = info["user_rates"], info["leakage_rates"], info["sum_secrecy_rate"]
+        scenes = list(map(Scene, range(len(self)), places, *rates))
+        write_gif(file, self.scenario, scenes, link, precoder, frames, progress)
+
+    @staticmethod
+    def save_minari(
+        episodes: "Episode | Iterable[Episode]",
+        folder: storage.PathLike,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        """Write episodes of one environment as a Minari dataset (extra: minari).
+
+        The folder's name is the dataset's id, such as "wiretap-v0".
+        """
+        folder = dataset.prepare(folder, overwrite=overwrite)
+        played = [episodes] if isinstance(episodes, Episode) else list(episodes)
+        if not played or not all(isinstance(episode, Episode) for episode in played):
+            raise InputError("a dataset needs episodes; give a list of what secenv.play returns.")
+        setups = [storage.to_json(episode._setup()) for episode in played]
+        for number, setup in enumerate(setups):
+            if setup != setups[0]:
+                raise InputError(
+                    f"episode {number} has another scenario, task or options than episode 0; "
+                    "give each environment a dataset of its own."
+                )
+        dataset.write(folder, played[0]._open_loop(), played)
+
+    def _setup(self) -> dict[str, Any]:
+        return {"scenario": self.scenario.settings(), "task": self.task, "options": self.options}
+
+    def _open_loop(self) -> SlotLoop:
+        return SlotLoop(self.task, 1, self.scenario, **self.options)
+
+    def _play_again(self, slots: int, channels: bool, precoders: bool) -> dict[str, np.ndarray]:
+        loop = self._open_loop()
+        player = recorder.from_list(loop, fit_actions(self.actions, loop))
+        return recorder.record(
+            loop, player, self.seed, slots, keep_channels=channels, keep_precoders=precoders
+        )
+
+    def _check_arrays(self) -> None:
+        """Refuse arrays that are not shaped like those of a slot played now."""
+        arrays = self._arrays
+        models = self._play_again(1, "channels" in arrays, "beams" in arrays)
+        for name in models.keys() | arrays.keys():
+            array, rows = arrays[name], len(self) + (name == "observations")
+            if array.shape != (rows, *models.get(name, array).shape[1:]):
+                raise ValueError(f"{name} has shape {array.shape}")
+            if not np.isfinite(array).all():
+                raise ValueError(f"{name} holds NaN or infinity")
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        s, slots = self.scenario, np.arange(len(self))
+        names = script.receiver_names(s.users, s.eavesdroppers)
+        columns = {"slot": slots, "time_s": np.round(slots * s.slot_s, 12)}
+        columns |= {"snr_db": self._arrays["snr_db"], "reward": self.rewards}
+        for key, values in self.info.items():
+            if values.ndim == 1:
+                columns[key] = values * 1  # truth values as 0 and 1
+            else:
+                stem = key.removeprefix("user_").removesuffix("s")
+                columns |= {f"{n}_{stem}": v for n, v in zip(names, values.T, strict=False)}
+        if self.positions is not None:
+            for name, (x, y) in zip(names, self.positions.transpose(1, 2, 0), strict=True):
+                columns |= {f"{name}_x_m": x, f"{name}_y_m": y}
+        if len(entries := self.actions.reshape(len(self), -1).T) <= _WIDEST_ACTION:
+            columns |= {f"action{i}": values for i, values in enumerate(entries)}
+        return columns

@@ -1,0 +1,90 @@
+"""`play`: one episode of a policy, or of a list of actions."""
+
+import copy
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from secenv import checks, recorder
+from secenv.actions import fit_actions
+from secenv.channel.sources import SCENARIO_KEYS, AnyScenario, ScenarioLike, make_scenario
+from secenv.checks import InputError
+from secenv.envs.loop import TASKS, SlotLoop, task_name
+from secenv.episode import Episode
+from secenv.policy import Policy, decide, open_loop, resolve
+
+
+def play(
+    policy: Any,
+    scenario: ScenarioLike = "default",
+    *,
+    seed: int = 0,
+    task: str | None = None,
+    keep_channels: bool = False,
+    keep_precoders: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> Episode:
+    """Play the episode that `env.reset(seed=seed)` begins, and return its record.
+
+    Args:
+        policy: A solver's or an agent's name, a run folder, a "module:callable", a `Policy`, a
+            function, or a list of actions. A list shorter than the episode ends it early.
+        scenario: A preset's name, a TOML file or a scenario.
+        seed: Picks the episode.
+        task: The task that a list of actions plays, or a function from observation to action.
+            Without it, a function goes from the CSI to a `Precoder`.
+        keep_channels: Whether to keep each slot's true channels, as `Episode.link`.
+        keep_precoders: Whether to keep what each slot sent, as `Episode.precoder`.
+        progress: Whether to show a progress bar.
+        settings: As for `gym.make`: the scenario's fields and the task's options.
+    """
+    seed = checks.whole("seed", seed)
+    overrides = {key: settings.pop(key) for key in SCENARIO_KEYS if key in settings}
+    world = _anchored(make_scenario(scenario, **overrides))
+    if isinstance(policy, list | tuple | np.ndarray):
+        if task is None:
+            raise InputError(f"a list of actions needs its task; give one of {', '.join(TASKS)}.")
+        loop = SlotLoop(task, 1, world, **settings)
+        actions = fit_actions(policy, loop)
+        label, player, slots = "a list of actions", recorder.from_list(loop, actions), len(actions)
+    else:
+        resolved = _resolve(policy, task, world)
+        loop = open_loop(resolved, world, 1, **settings)
+        label, player, slots = _label(policy), functools.partial(decide, resolved, loop), loop.slots
+    arrays = recorder.record(
+        loop,
+        player,
+        seed,
+        slots,
+        keep_channels=checks.flag("keep_channels", keep_channels),
+        keep_precoders=checks.flag("keep_precoders", keep_precoders),
+        progress=progress,
+    )
+    return Episode(loop.scenario, loop.name, loop.options(), seed, label, arrays)
+
+
+def _anchored(scenario: AnyScenario) -> AnyScenario:
+    """A record is opened from any folder, so it names its file of channels in full."""
+    if isinstance(file := getattr(scenario, "channels", None), str):
+        scenario = copy.copy(scenario)
+        scenario.__dict__["channels"] = str(Path(file).resolve())
+    return scenario
+
+
+def _resolve(spec: Any, task: str | None, scenario: AnyScenario) -> Policy:
+    if task is not None and callable(spec):
+        return Policy(act=lambda observations: [spec(observations[0])], task=task)
+    policy = resolve(spec, scenario)
+    if task is not None and task_name(task) != policy.task:
+        raise InputError(
+            f"{_label(spec)} plays {policy.task}, not {task}. Leave task out, or for a function "
+            f"from observation to action write module:callable:task={task}."
+        )
+    return policy
+
+
+def _label(spec: Any) -> str:
+    return "policy" if isinstance(spec, Policy) else getattr(spec, "__name__", str(spec))
