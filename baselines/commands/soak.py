@@ -1,0 +1,26 @@
+"""`secenv soak`."""
+
+import sys
+from dataclasses import dataclass
+
+from secenv import storage
+
+
+@dataclass
+class Soak:
+    """Take random steps in random scenarios, and check values, the power budget and memory."""
+
+    steps: int = 1_000_000
+    """How many steps; each member of a vector environment counts."""
+    seed: int = 0
+    """Picks the scenarios and the actions."""
+
+    def run(self) -> int:
+        from baselines.soak import SoakError, soak
+
+        try:
+            print(soak(self.steps, self.seed, progress=True))
+        except SoakError as error:
+            print(f"secenv: soak failed: {storage.printable(error)}", file=sys.stderr)
+            return 1
+        return 0

@@ -1,0 +1,115 @@
+"""Reading a sweep file."""
+
+import math
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from secenv import checks, limits
+from secenv.channel.sources import SCENARIO_KEYS
+from secenv.checks import InputError
+from secenv.scenario import read_toml
+from secenv.seeds import first_seed
+
+Table = dict[str, Any]
+
+_MOST_EPISODES = limits.BATCH // 2
+"""A job's record lists every episode, and has to stay within `limits.TEXT_BYTES`."""
+
+
+@dataclass(frozen=True)
+class SweepFile:
+    """What a sweep file says, in one spelling. Scenarios and policies are listed by name."""
+
+    scenarios: dict[str, Table]
+    policies: dict[str, Table]
+    settings: Table
+    grid: dict[str, list[Any]]
+    seeds: list[int]
+    episodes: int
+    outage_rate: float
+
+
+_KEYS = [field.name for field in fields(SweepFile)]
+
+
+def read_sweep(path: Path) -> SweepFile:
+    """Read a sweep file, and refuse unknown keys, repeats and too large a grid."""
+    given = read_toml(path, "sweep")
+    for key in given:
+        if key in SCENARIO_KEYS:
+            raise InputError(f"{key} is a scenario's field; put it under [settings] or [grid].")
+        checks.choice("sweep key", key, _KEYS)
+    settings, grid = (_fields(name, given.get(name, {})) for name in ("settings", "grid"))
+    if "policies" not in given:
+        raise InputError(f'{path} lists no policies; add policies = ["js-gpip", "rzf"].')
+    sweep = SweepFile(
+        scenarios=_named("scenarios", given.get("scenarios", "default"), ["scenario"]),
+        policies=_named("policies", given["policies"], ["policy", "train"]),
+        settings=settings,
+        grid={field: _values(field, values) for field, values in grid.items()},
+        seeds=[_seed(seed) for seed in _values("seeds", given.get("seeds", [0]))],
+        episodes=checks.whole("episodes", given.get("episodes", 50), 1, _MOST_EPISODES),
+        outage_rate=checks.number("outage_rate", given.get("outage_rate", 1.0), 0),
+    )
+    _check_size(sweep)
+    for table in (settings, *sweep.scenarios.values()):
+        for field in table.keys() & grid.keys():
+            raise InputError(f"{field} is in [grid] and has a fixed value too; keep one of them.")
+    return sweep
+
+
+def _table(name: str, given: Any) -> Table:
+    if not isinstance(given, dict):
+        raise InputError(f"{name} holds {given!r}; give a table of key = value.")
+    table = {key.strip().lower().replace("-", "_"): value for key, value in given.items()}
+    if len(table) < len(given):
+        raise InputError(f"{name} gives a key twice in different spellings; keep one.")
+    for key in table.keys() & _KEYS:
+        raise InputError(f"{key} is inside {name}; move it above the first [heading].")
+    return table
+
+
+def _fields(name: str, given: Any) -> Table:
+    table = _table(f"[{name}]", given)
+    return {checks.choice(f"[{name}] field", key, SCENARIO_KEYS): v for key, v in table.items()}
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    if not isinstance(given, list) or not given:
+        raise InputError(f"{name} = {given!r} lists no values; give a list, as in {name} = [1, 2].")
+    return given
+
+
+def _seed(seed: Any) -> int:
+    first_seed("evaluation", seed)
+    return int(seed)
+
+
+def _named(kind: str, given: Any, heads: list[str]) -> dict[str, Table]:
+    """Entries by name. A plain text is short for a table with only the first of `heads`."""
+    entries: dict[str, Table] = {}
+    for entry in _values(kind, [given] if isinstance(given, str | dict) else given):
+        table = _table(kind, {heads[0]: entry} if isinstance(entry, str) else entry)
+        for key in table.keys() & {"name", *heads}:
+            if not isinstance(table[key], str) or not table[key].strip():
+                raise InputError(f"{kind} has {key} = {table[key]!r}; give a text in quotes.")
+            table[key] = table[key].strip()
+        name = table.pop("name", None) or next((table[h] for h in heads if h in table), None)
+        if name is None:
+            raise InputError(f"{entry} in {kind} needs one of: name, {', '.join(heads)}.")
+        if name in entries:
+            raise InputError(f"{kind} has {name!r} twice; drop one, or give it another name.")
+        entries[name] = table
+    return entries
+
+
+def _check_size(sweep: SweepFile) -> None:
+    sides = [sweep.scenarios, *sweep.grid.values(), sweep.policies, sweep.seeds]
+    if (jobs := math.prod(map(len, sides))) > limits.GRID_JOBS:
+        raise InputError(
+            f"the sweep has {jobs:,} jobs, over the limit of {limits.GRID_JOBS:,}. "
+            "List fewer values, or split it."
+        )
+    if len(set(sweep.seeds)) < len(sweep.seeds):
+        raise InputError(f"seeds = {sweep.seeds} has a seed twice; list each once.")

@@ -1,0 +1,167 @@
+"""From a sweep file to its jobs, with every name and value checked before any work."""
+
+import contextlib
+import dataclasses
+import itertools
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from baselines.sweeps.file import Table, read_sweep
+from baselines.sweeps.inputs import Inputs
+from baselines.sweeps.job import Case, Job, Player, trainer
+from secenv import checks, storage
+from secenv.channel.sources import AnyScenario, make_scenario
+from secenv.checks import InputError
+from secenv.policy import open_loop, parse_spec, policy_names, resolve
+from secenv.scenario import PRESETS, read_settings
+
+_NOT_FOR_TRAINING = {
+    *("algorithm", "policy", "scenario", "channels", "seed"),
+    *("out", "resume", "overwrite", "progress"),
+}
+_FILE_KEYS = ("channels", "variable", "axes")
+
+
+class Plan:
+    """A sweep, expanded. Paths in its file are relative to that file.
+
+    Attributes:
+        sweep: What the file says.
+        inputs: The recordings and run folders that jobs need.
+        jobs: In the order of the table: by scenario, grid point, policy and seed.
+    """
+
+    def __init__(self, path: storage.PathLike) -> None:
+        s = self.sweep = read_sweep(Path(path))
+        self.inputs, self._home, self._bases = Inputs(), Path(path).parent, {}
+        self._cases: list[Case] = []
+        for name, table in s.scenarios.items():
+            with _about(f"scenario {name!r}"):
+                self._bases[name] = self._base(table)
+                self._cases += self._expand(name, self._bases[name])
+        players = [self._player(name, table) for name, table in s.policies.items()]
+        self.jobs = [
+            Job(_job_name(index, case, player, seed), case, player, seed, s.episodes, s.outage_rate)
+            for index, (case, player, seed) in enumerate(
+                itertools.product(self._cases, players, s.seeds)
+            )
+        ]
+
+    def settings(self) -> Table:
+        """All that the results depend on, wherever the files lie. Lists keep what is ordered."""
+        s = self.sweep
+        bases = {
+            name: base | ({"channels": Path(base["channels"]).name} if "channels" in base else {})
+            for name, base in self._bases.items()
+        }
+        settings = dataclasses.asdict(s) | {
+            "scenarios": [{"name": name} | base for name, base in bases.items()],
+            "policies": [{"name": name} | table for name, table in s.policies.items()],
+            "grid": [{"field": field, "values": values} for field, values in s.grid.items()],
+            "inputs": self.inputs.digests,
+        }
+        return json.loads(storage.to_json(settings))
+
+    def _path(self, text: Any) -> Path:
+        if not isinstance(text, str) or "\0" in text:
+            raise InputError(f"{text!r} is no path; give a file's name in quotes.")
+        return self._home / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111
+
+    def _located(self, settings: Table) -> Table:
+        if "channels" not in settings:
+            return settings
+        return settings | {"channels": self._path(settings["channels"])}
+
+    def _base(self, table: Table) -> Table:
+        own = self.sweep.settings | table
+        source = own.pop("scenario", "default")
+        path = self._path(source)
+        is_file = source.lower() not in PRESETS and (path.suffix or path.is_file())
+        return read_settings(path if is_file else source) | self._located(own)
+
+    def _expand(self, name: str, base: Table) -> list[Case]:
+        cases, grid = {}, self.sweep.grid
+        for values in itertools.product(*grid.values()):
+            point = dict(zip(grid, values, strict=True))
+            settings, digest = base | self._located(point), None
+            if "channels" in settings:
+                file, variable, axes = (settings.pop(key, None) for key in _FILE_KEYS)
+                digest = self.inputs.add_channels(Path(str(file)), variable, axes)
+            spelt = self._world(Case(name, point, settings, digest)).settings()
+            point |= {key: spelt[key] for key in point.keys() & settings.keys()}
+            if (key := storage.to_json(point)) in cases:
+                raise InputError(f"[grid] gives {point} twice; list each value once.")
+            cases[key] = Case(name, point, settings, digest)
+        return list(cases.values())
+
+    def _world(self, case: Case) -> AnyScenario:
+        if "scenario" in case.settings:
+            raise InputError("a scenario file names its base with preset =, not scenario =.")
+        channels = self.inputs.contents.get(case.channels or "")
+        return make_scenario(**case.settings, channels=channels)
+
+    def _player(self, name: str, table: Table) -> Player:
+        with _about(f"policy {name!r}"):
+            if "train" in table:
+                return Player(name, training=self._training(table))
+            for key in table.keys() - {"policy"}:
+                raise checks.unknown("key", key, ["name", "policy", "train"])
+            return self._policy(name, table.get("policy", name))
+
+    def _policy(self, name: str, spec: str) -> Player:
+        head, _ = parse_spec(spec)
+        folder, options = self._path(head), spec[len(head) :]
+        is_run = (folder.is_dir() or Path(head).is_dir()) and head not in policy_names()
+        if is_run and not folder.is_dir():
+            raise InputError(f"there is no folder {folder}; give its path from the sweep file.")
+        located = f"{folder.absolute()}{options}" if is_run else spec
+        self._try(lambda world: open_loop(resolve(located, world), world, 1))
+        if is_run:
+            return Player(name, options, self.inputs.add_run(head, folder))
+        if ":" in head:
+            self.inputs.note_module(head.partition(":")[0])
+        return Player(name, spec)
+
+    def _training(self, table: Table) -> Table:
+        training = {"algorithm" if key == "train" else key: value for key, value in table.items()}
+        for key in table.keys() & _NOT_FOR_TRAINING:
+            raise InputError(f"{key} is not for a training to set in a sweep; leave it out.")
+        checks.whole("steps", training.get("steps", 1), 1)
+        if not isinstance(hyper := training.get("hyperparameters", {}), dict):
+            raise InputError(f"hyperparameters = {hyper!r} is no table; give {{ key = value }}.")
+        self._try(lambda world: _rehearse(training, world))
+        return training
+
+    def _try(self, attempt: Callable[[AnyScenario], object]) -> None:
+        """A policy that fits no case is a mistake. One that misfits some fails only those jobs."""
+        first: InputError | None = None
+        for case in self._cases:
+            try:
+                attempt(self._world(case))
+            except InputError as error:
+                first = first or error
+            else:
+                return
+        raise first or InputError("there is no scenario; list one.")
+
+
+def _rehearse(training: Table, world: AnyScenario) -> None:
+    """Train for one step: only the trainer knows which settings it takes."""
+    with tempfile.TemporaryDirectory(prefix="secenv-job-") as scratch:
+        trainer()(out=scratch, scenario=world, **training | {"steps": 1, "slots": 1})
+
+
+def _job_name(index: int, case: Case, player: Player, seed: int) -> str:
+    return f"{index:05}-{storage.file_stem(case.name)[:40]}-{storage.file_stem(player.name)}-{seed}"
+
+
+@contextlib.contextmanager
+def _about(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None

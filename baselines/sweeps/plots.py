@@ -1,0 +1,93 @@
+"""A sweep's plots: rates beside paired gains, along the grid's first field."""
+
+import itertools
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from baselines.report import margin
+from baselines.sweeps.file import Table
+from baselines.sweeps.results import Results, label
+from secenv import plotting, storage
+
+_PANELS_PER_PAGE = 4
+_MOST_PAGES = 25
+_MARKERS = "osD^vPX"
+
+
+def plot_pages(results: Results) -> Iterator[Figure]:
+    """Figures with a row for each scenario and value of the grid's later fields."""
+    along, *across = [*results.fields[:1], "scenario", *results.fields[1:]]
+    panels = defaultdict(list)
+    for row in results.summary():
+        panels[tuple(f"{key} = {label(row[key])}" for key in across)].append(row)
+    if len(panels) > (most := _PANELS_PER_PAGE * _MOST_PAGES):
+        warnings.warn(f"only {most} of {len(panels)} panels are plotted.", stacklevel=2)
+    remaining = itertools.islice(panels.items(), most)
+    while page := dict(itertools.islice(remaining, _PANELS_PER_PAGE)):
+        yield _page(page, along, results.policies)
+
+
+def _page(panels: dict[tuple[str, ...], list[Table]], along: str, policies: list[str]) -> Figure:
+    figure = plotting.new_figure(11, 0.6 + 3.1 * len(panels) + 0.22 * (len(policies) // 4))
+    grid, handles = figure.subplots(len(panels), 2, squeeze=False), {}
+    for (left, right), (title, rows) in zip(grid, panels.items(), strict=True):
+        handles |= _draw(left, rows, along, policies, "mean", "ci")
+        _draw(right, rows, along, policies, "gain", "gain_ci")
+        left.set_title(_text(", ".join(title), 110), loc="left", fontsize=10)
+        left.set_ylabel(plotting.RATE_LABEL)
+        right.set_ylabel(f"paired gain over {_text(policies[0], 22)}")
+    names = [name for name in policies if name in handles]
+    figure.legend(
+        [handles[name] for name in names],
+        [_text(name, 36) for name in names],
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+    )
+    figure.suptitle("Means and 95 % intervals", fontsize=10)
+    return figure
+
+
+def _draw(
+    axes: Any, rows: list[Table], along: str, policies: list[str], value: str, bounds: str
+) -> dict[str, Any]:
+    """Draw each policy: as a line over numbers, or as points side by side over names."""
+    places = {name: x for x, name in enumerate(dict.fromkeys(row[along] for row in rows))}
+    numeric, handles = all(type(name) in (int, float) for name in places), {}
+    for index, policy in enumerate(policies):
+        offset = 0.6 * ((index + 0.5) / len(policies) - 0.5)
+        points = sorted(
+            (
+                row[along] if numeric else places[row[along]] + offset,
+                row[value],
+                margin(row[bounds]),
+            )
+            for row in rows
+            if row["policy"] == policy and row[value] is not None
+        )
+        if points:
+            handles[policy] = axes.errorbar(
+                *zip(*points, strict=True),
+                fmt=_MARKERS[index % len(_MARKERS)] + "-" * numeric,
+                color=plotting.COLOURS[index % len(plotting.COLOURS)],
+                markersize=4,
+                capsize=2,
+            )
+    if not numeric:
+        tilt = {"rotation": 30, "ha": "right"} if sum(len(str(n)) for n in places) > 50 else {}
+        axes.set_xticks(range(len(places)), [_text(label(name), 24) for name in places], **tilt)
+    elif min(places) > 0 and max(places) >= 100 * min(places):
+        axes.set_xscale("log")
+    elif len(places) <= 10:
+        axes.set_xticks(list(places))
+    axes.set_xlabel(along)
+    plotting.tidy(axes, "both" if numeric else "y")
+    return handles
+
+
+def _text(text: str, most: int) -> str:
+    return storage.plot_label(text if len(text) <= most else f"{text[: most - 1]}…")
