@@ -54,8 +54,11 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float in [low, high]."""
-    if type(value) is not float and not _is_real(value):
-        raise InputError(f"{name}={value!r} is not a number; give one{_span(low, high)}.")
+    if type(value) is not float:
+        if not _is_real(value):
+            raise InputError(f"{name}={value!r} is not a number; give one{_span(low, high)}.")
+        if isinstance(value, np.floating):  # the bounds would overflow a narrow type
+            value = float(value)
     if not (low <= value <= high and abs(value) < 1e300):
         raise InputError(f"{name}={value} is out of range; give a finite number{_span(low, high)}.")
     return float(value)

@@ -189,7 +189,7 @@ def read_toml(path: Path, kind: str) -> dict[str, Any]:
     if len(settings) < len(document):
         raise InputError(f"{path} gives a key twice in different letter cases; keep one.")
     stamp = {
-        "format": settings.pop("format", f"secenv-{kind}"),
+        "format": str(settings.pop("format", f"secenv-{kind}")).lower(),
         "version": settings.pop("version", 1),
     }
     storage.check_stamp(stamp, kind, path)

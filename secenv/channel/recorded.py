@@ -21,6 +21,8 @@ from secenv.precoder import power_of
 from secenv.scenario import check_shared_fields
 
 _PLAUSIBLE_SNR_DB = (-30, 100)
+_FITTED = ("eavesdroppers", "antennas")
+"""Sizes that follow from the channels unless given, and follow anew when a field changes."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -64,6 +66,7 @@ class Recording:
     def __post_init__(self) -> None:
         values = self.__dict__
         check_shared_fields(self)
+        values["_open"] = {name: None for name in _FITTED if values[name] is None}
         normalise = (
             {True: "mean", False: "none"}[self.normalise]
             if isinstance(self.normalise, bool)
@@ -119,6 +122,7 @@ class Recording:
 
     def changed(self, changes: dict[str, Any]) -> "Recording":
         """A copy with other fields; it reads the file again only if they concern the file."""
+        changes = self.__dict__["_open"] | changes
         if changes.keys() & {"channels", "variable", "axes"}:
             return dataclasses.replace(self, **changes)
         copy = object.__new__(Recording)
