@@ -27,4 +27,16 @@ class State:
         header, arrays = storage.read_arrays(path, "state")
         if missing := {"settings", "seeds", "episodes"} - header.keys():
             raise InputError(f"{path} lacks {', '.join(sorted(missing))}; save the state again.")
+        if not (isinstance(header["settings"], dict) and _counts_fit(header)):
+            raise InputError(f"the header of {path} is damaged; save the state again.")
         return cls(header, arrays)
+
+
+def _counts_fit(header: dict[str, Any]) -> bool:
+    """Whether each member has a seed and an episode number."""
+    return all(
+        isinstance(counts, list)
+        and len(counts) == header["settings"].get("num_envs")
+        and all(type(count) is int and count >= 0 for count in counts)
+        for counts in (header["seeds"], header["episodes"])
+    )
