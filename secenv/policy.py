@@ -15,12 +15,12 @@ import numpy as np
 from secenv import checks
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.checks import InputError
-from secenv.envs.loop import SlotLoop, task_name
+from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
 from secenv.envs.precode import Precode
 from secenv.envs.task import Decision
 from secenv.link import Link
 from secenv.plugins import load_entry_point
-from secenv.precoder import Precoder, columns_for
+from secenv.precoder import Precoder, columns_for, from_columns
 from secenv.solvers.solve import Solution
 
 
@@ -53,6 +53,10 @@ class Policy:
             raise InputError("a Policy needs one function: give either act= or precode=.")
         if self.precode and self.task != "Precode":
             raise InputError(f"precode= plays Precode, not {self.task}; leave task out.")
+        known = [*LOOP_OPTIONS, *TASKS[self.task].option_names()]
+        for key in self.options:
+            if key not in known:  # a scenario's field would give the policy a world of its own
+                raise checks.unknown(f"{self.task} option", key, known)
 
 
 class Loader(Protocol):
@@ -98,7 +102,7 @@ def resolve(spec: Any, scenario: AnyScenario) -> Policy:
         if (policy := loader.load(name, dict(options), scenario)) is not None:
             return policy
         known += loader.names()
-    if re.fullmatch(r"[\w.]+:[\w.]+", name):
+    if re.fullmatch(r"\w[\w.]*:[\w.]+", name):
         return _from_function(_import(name), options)
     raise hidden or checks.unknown("policy (a name, a run folder or module:callable)", name, known)
 
@@ -138,9 +142,18 @@ def _from_function(function: Any, options: dict[str, Any]) -> Policy:
 
     def precode(csi: Link) -> Precoder:
         found = [_precoder_of(function(csi[b])) for b in range(csi.shape[0])]
-        return Precoder([p.beams for p in found], [p.noise for p in found])
+        return _stacked(found, csi.sizes)
 
     return Policy(precode=precode)
+
+
+def _stacked(precoders: list[Precoder], sizes: tuple[int, int, int]) -> Precoder:
+    """One batch of single precoders; those with fewer noise columns are filled up with zeros."""
+    each = [columns_for(one, sizes, (), "the policy's precoder")[0] for one in precoders]
+    batch = np.zeros((len(each), max(map(len, each)), sizes[0]), complex)
+    for member, columns in zip(batch, each, strict=True):
+        member[: len(columns)] = columns
+    return from_columns(batch, sizes[1], (len(each),))
 
 
 def _precoder_of(answer: Any) -> Precoder:
