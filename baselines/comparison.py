@@ -1,5 +1,6 @@
 """Paired comparison: every policy plays the same episodes."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -60,7 +61,7 @@ def compare(
     reference = next(iter(played.values()))["rate"]
     return Comparison(
         policies={label: _summary(metrics, reference) for label, metrics in played.items()},
-        scenario=world.settings(),
+        scenario=json.loads(storage.to_json(world.settings())),
         episodes=episodes,
         seed=int(seed),
         first_episode_seed=first,
