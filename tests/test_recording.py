@@ -1,0 +1,164 @@
+"""Recorded channels in place of the simulated world."""
+
+import pickle
+
+import numpy as np
+import pytest
+from helpers import (
+    CSI_MODES,
+    TASKS,
+    assert_same,
+    channels_of,
+    gaussian,
+    make,
+    make_vec,
+    play,
+    random_actions,
+)
+
+import secenv
+from secenv import InputError, Recording, make_scenario
+
+DATA = gaussian(np.random.default_rng(0), 20, 5, 4)
+
+
+def slots_played(env, seed):
+    """The index in `DATA` of each slot of an episode."""
+    env.reset(seed=seed)
+    slots, truncated = [], False
+    while not truncated:
+        slots.append(DATA[:, 0, 0].tolist().index(env.link.users[0, 0]))
+        truncated = env.step([0])[3]
+    return slots
+
+
+@pytest.mark.parametrize("csi", CSI_MODES)
+@pytest.mark.parametrize("task", TASKS)
+def test_every_task_is_scored_on_the_recorded_slots(task, csi):
+    env = make(task, channels=DATA, eavesdroppers=2, snr_db=15, eavesdropper_snr_db=5, csi=csi)
+    env.reset(seed=0)
+    for slot, action in enumerate(random_actions(env, 20)):
+        observation, reward, _, truncated, info = env.step(action)
+        link = secenv.Link(DATA[slot, :2], DATA[slot, 2:4], 15, 5)
+        rate = secenv.rates(link, env.precoder).sum_secrecy
+        assert reward == pytest.approx(rate * info.get("airtime", 1))
+        assert observation in env.observation_space and truncated == (slot == 19)
+    assert env.positions is None
+
+
+def test_a_file_plays_as_its_array(tmp_path):
+    np.savez(tmp_path / "h.npz", H=DATA.T, other=2 * DATA)
+    recording = Recording(channels=tmp_path / "h.npz", variable="H", axes="antenna,receiver,slot")
+    assert_same(recording.data, DATA)
+
+
+def test_receivers_and_antennas_are_taken_from_the_front():
+    link = Recording(channels=DATA, users=1, eavesdroppers=2, antennas=3).link()
+    assert_same((link.users, link.eavesdroppers), (DATA[:, :1, :3], DATA[:, 1:3, :3]))
+
+
+def test_sizes_that_were_left_open_stay_open_under_overrides():
+    recording = Recording(channels=DATA)
+    assert recording.link().sizes == (4, 2, 3)
+    assert make_scenario(recording, users=1).link().sizes == (4, 1, 4)
+    assert make_scenario(make_scenario(recording, snr_db=3), users=3).link().sizes == (4, 3, 2)
+    assert make_scenario(recording, channels=DATA[:, :3, :2]).link().sizes == (2, 2, 1)
+    fixed = make_scenario(recording, eavesdroppers=1)
+    assert make_scenario(fixed, users=1).link().sizes == (4, 1, 1)
+
+
+def test_a_recording_keeps_its_own_copy():
+    given = DATA.copy()
+    recording = Recording(channels=given)
+    given[:] = 0
+    assert_same(recording.data, DATA)
+    assert_same(make_scenario(recording, snr_db=0).data, DATA)
+
+
+@pytest.mark.parametrize(("split", "expected"), [("train", range(16)), ("test", range(16, 20))])
+def test_episodes_are_consecutive_slots_of_their_split(split, expected):
+    env = make("PowerSplit", channels=DATA, split=split, slots=3)
+    episodes = [slots_played(env, seed) for seed in [0, *[None] * 100]]
+    assert all(slots == list(range(slots[0], slots[0] + 3)) for slots in episodes)
+    assert set(np.ravel(episodes)) == set(expected)
+
+
+def test_neighbouring_seeds_share_no_slot():
+    env = make("PowerSplit", channels=DATA, slots=5)
+    assert [slot for seed in range(4) for slot in slots_played(env, seed)] == list(range(20))
+
+
+def test_vector_members_play_their_seeds():
+    env = make_vec("Tune", 3, channels=DATA, slots=5)
+    env.reset(seed=1)
+    assert_same(channels_of(env.link), DATA[[5, 10, 15]])
+
+
+def test_normalising():
+    scales = 1e-6 * np.arange(5)[:, None]
+    mean = Recording(channels=DATA * scales, normalise="mean").data
+    np.testing.assert_allclose(mean, DATA * scales / np.sqrt(np.mean(abs(DATA * scales) ** 2)))
+    each = Recording(channels=DATA * scales, normalise="receiver").data
+    np.testing.assert_allclose(np.mean(abs(each) ** 2, axis=-1), [[0, 1, 1, 1, 1]] * 20)
+    np.testing.assert_allclose(np.angle(each[:, 1:]), np.angle(DATA[:, 1:]))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_an_absurd_snr_is_warned_of_and_the_advice_cures_it(scale):
+    with pytest.warns(UserWarning, match="absurd.*normalise='mean'"):
+        Recording(channels=DATA * scale)
+    Recording(channels=DATA * scale, normalise="mean")
+    Recording(channels=DATA * scale, snr_db=-20 * np.log10(scale))
+
+
+def test_statistics_come_from_the_training_slots_alone():
+    env = make("Precode", channels=DATA, csi="covariance", split="test")
+    env.reset(seed=0)
+    expected = np.mean(DATA[:16, 2:, :, None] * DATA[:16, 2:, None, :].conj(), axis=0)
+    np.testing.assert_allclose(env.csi.eavesdropper_covariances, expected)
+    assert env.csi.eavesdroppers is None
+
+
+def test_delayed_csi_is_the_slot_before_with_its_measured_correlation():
+    data = gaussian(np.random.default_rng(1), 2000, 3, 2)
+    for t in range(1, 2000):
+        data[t] = 0.8 * data[t - 1] + 0.6 * data[t]
+    env = make("PowerSplit", channels=data, csi="delayed")
+    env.reset(seed=0)
+    assert not channels_of(env.csi).any()
+    env.step([0])
+    assert_same(channels_of(env.csi), data[0])
+    np.testing.assert_allclose(env.csi.correlation, 0.8, atol=0.03)
+
+
+@pytest.mark.parametrize("task", ["Tune", "Track"])
+def test_state_and_pickles_continue_a_recording(task):
+    env, other = (make(task, channels=DATA, csi="delayed", slots=6) for _ in range(2))
+    env.reset(seed=1)
+    actions = random_actions(env, 5)
+    play(env, actions[:2])
+    other.set_state(env.get_state())
+    copy, expected = pickle.loads(pickle.dumps(env)), play(env, actions[2:])
+    assert_same(play(other, actions[2:]), expected)
+    assert_same(play(copy, actions[2:]), expected)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"users": 6}, r"do not fit channels .* \(20, 5, 4\)"),
+        ({"eavesdroppers": 4}, "do not fit"),
+        ({"antennas": 5}, "do not fit"),
+        ({"power_dbm": 20}, "a recording's power is snr_db"),
+        ({"normalise": "max"}, "unknown normalise"),
+        ({"split": "test", "train_share": 1}, "test split .* is empty"),
+        ({"variable": "H"}, "leave it out for an array"),
+        ({"channels": DATA * np.nan}, "(?i)nan"),
+        ({"channels": DATA * 1e100}, "Check the units"),
+        ({"channels": DATA[:1], "csi": "covariance"}, "Give more slots"),
+    ],
+)
+def test_bad_recordings(settings, message):
+    with pytest.raises(InputError, match=message):
+        make("Tune", **{"channels": DATA} | settings)
