@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from secenv import checks, storage
+from secenv import checks, limits, storage
 from secenv.channel.files import npy
 from secenv.channel.files.axes import Layout
 from secenv.channel.files.contents import Array
@@ -17,7 +17,7 @@ from secenv.envs.loop import SlotLoop
 
 _ACTION_TITLE = re.compile(r"actions?[\W_]*\d*", re.I)
 _OTHER_TITLE = re.compile(r"|#|slot|step|index|time(_s)?|unnamed: 0|(note|comment)s?", re.I)
-_CHANNEL_CURE = re.compile(r"(?<=\. )[^.]*axes=.*")
+_CHANNEL_CURE = re.compile(r"(?:; write (?:it|them) like|\. [^.]*axes=).*")
 """The text reader's advice that only channel files can follow."""
 
 
@@ -31,7 +31,7 @@ def read_actions(path: storage.PathLike) -> np.ndarray:
     try:
         values = {".json": _from_json, ".npy": _from_npy}.get(file.suffix.lower(), _from_text)(file)
     except InputError as error:
-        cure = "Title the columns action0, action1, …, and write numbers with decimal points."
+        cure = ". Title the columns action0, action1, …, and write numbers like -0.25."
         raise InputError(_CHANNEL_CURE.sub(cure, str(error))) from None
     except (ValueError, EOFError, RecursionError) as error:
         raise InputError(f"{file} is damaged or cut short ({error}); save it again.") from None
@@ -69,7 +69,21 @@ def _from_npy(file: Path) -> np.ndarray:
 
 def _from_text(file: Path) -> np.ndarray:
     sheet = read_sheet(file, Layout.parse(None))
+    if not sheet.header:
+        _refuse_lost_header(sheet)
     return sheet.numbers(_action_columns(sheet))
+
+
+def _refuse_lost_header(sheet: Sheet) -> None:
+    """Titles that do not fit the rows pass for a caption, and then counters would be actions."""
+    lines = storage.read_text(sheet.file, limits.FILE_BYTES).split("\n")
+    line, cells = sheet.rows[0]
+    for number, text in enumerate(lines[: line - 1], 1):
+        if re.search(r"action_?\d|\b(slot|step|index)\W*[,;\t]", text, re.I):
+            raise InputError(
+                f"{sheet.file}, line {number}, has titles that do not fit the {len(cells)} "
+                "cell(s) of the rows below. Give each column a title and values."
+            )
 
 
 def _action_columns(sheet: Sheet) -> list[int]:

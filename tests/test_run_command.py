@@ -84,6 +84,7 @@ def test_actions_are_read_as_people_save_them(name, content):
     [
         ("typo.csv", b"0.5,0,0\n0.5,o.1,0\n", "line 2, column 2"),
         ("unsure.csv", b"0,1,2\n0.5,0,0\n", "header or data. Title the columns"),
+        ("gap.csv", b"slot,action0,action1\n0,0.5,\n1,0.2,\n", "line 1, has titles|is empty"),
         ("cut.json", b"[[0.5, 0", "cut short"),
         ("cut.npy", npy(ACTIONS)[:-8], "cut short"),
         ("pickled.npy", npy(np.array([{}])), "no numbers"),
