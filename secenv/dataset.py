@@ -56,7 +56,7 @@ def write(folder: Path, loop: SlotLoop, episodes: Sequence[Any]) -> None:
 def _steps(episode: Any, loop: SlotLoop) -> dict[str, Any]:
     actions, slots = episode.actions, len(episode)
     return {
-        "seed": episode.seed,
+        "seed": episode.seed if episode.seed < 2**63 else None,  # HDF5 holds no larger one
         "observations": episode.observations,
         "actions": actions if loop.discrete else actions.clip(-1, 1).astype(np.float32),
         "rewards": episode.rewards,

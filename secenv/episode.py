@@ -105,7 +105,7 @@ class Episode:
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write the record as an .npz file. It names a file of channels, and holds an array."""
-        header = storage.stamp("episode") | self._setup() | {"seed": self.seed}
+        header: dict[str, Any] = storage.stamp("episode") | self._setup() | {"seed": self.seed}
         header |= {"policy": self.policy, "packages": storage.package_versions()}
         arrays = dict(self._arrays)
         if isinstance(s := self.scenario, Recording) and not isinstance(s.channels, str):

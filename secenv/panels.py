@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from secenv import plotting, scene
+from secenv import plotting, scene, script
 from secenv.channel.sources import AnyScenario
 from secenv.link import Link
 from secenv.precoder import Precoder
@@ -25,7 +25,7 @@ _TRAIL = 60
 _KEY: dict[str, Any] = {
     "loc": "lower left",
     "bbox_to_anchor": (0, 1),
-    "ncols": 4,
+    "ncols": 5,
     "frameon": False,
     "borderaxespad": 0,
     "borderpad": 0.2,
@@ -74,16 +74,23 @@ def walkers(axes: Any, scenario: Scenario, past: Sequence[Scene]) -> Iterator[Ar
     yield axes.add_collection(lines, autolim=False)
     yield axes.scatter(0, 0, 90, INK, marker="^")
     fills = ["white" if loss else colour for loss, colour in zip(losses[-1], colours, strict=True)]
-    for part, marker in ((slice(users), "o"), (slice(users, None), "X")):
+    for part, marker in ((slice(users, None), "X"), (slice(users), "o")):
         x, y = trails[-1, part].T
         yield axes.scatter(x, y, 80, marker=marker, fc=fills[part], ec=colours[part])
     if len(colours) <= MOST_LABELS:
-        for name, place, loss in zip(
-            scene.short_names(scenario), trails[-1], losses[-1], strict=True
-        ):
-            if np.isfinite(loss):
-                label = f"{name} −{loss:g} dB" if loss else name
-                yield axes.annotate(label, place, (0, 7), textcoords="offset points", ha="center")
+        yield from _name_tags(axes, scenario, trails[-1], losses[-1])
+
+
+def _name_tags(
+    axes: Any, scenario: Scenario, places: np.ndarray, losses: np.ndarray
+) -> Iterator[Artist]:
+    """Unscripted eavesdroppers huddle round the users, so they go without."""
+    scripted = {*dict(scenario.waypoints), *(event.receiver for event in scenario.events)}
+    names = script.receiver_names(scenario.users, scenario.eavesdroppers)
+    for r, (tag, loss) in enumerate(zip(scene.short_names(scenario), losses, strict=True)):
+        if np.isfinite(loss) and (r < scenario.users or names[r] in scripted):
+            label = f"{tag} −{loss:g} dB" if loss else tag
+            yield axes.annotate(label, places[r], (0, 7), textcoords="offset points", ha="center")
 
 
 def reception_backdrop(axes: Any, scenario: AnyScenario, top_db: float) -> None:
@@ -92,8 +99,7 @@ def reception_backdrop(axes: Any, scenario: AnyScenario, top_db: float) -> None:
     rows = range(0, len(names), -(-len(names) // MOST_LABELS))
     axes.set_yticks(rows, names[:: rows.step])
     axes.set(xlim=(-20, top_db), ylim=(len(names) - 0.5, -0.5), xlabel="received SNR (dB)")
-    labels = [f"{name}'s beam" for name in names[: min(scenario.users, 2)]]
-    key = [Patch(color=c, label=label) for c, label in zip(_USERS, labels, strict=False)]
+    key = [Patch(color=_USERS[k], label=f"beam {k}") for k in range(min(scenario.users, 4))]
     axes.legend(handles=[*key, Patch(color=NOISE, label="noise")], **_KEY)
 
 
