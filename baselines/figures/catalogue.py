@@ -50,6 +50,8 @@ _TABLE = (
     "s-gpip",
     "gpip-ns",
     "gpip",
+    "gpip-ns:max_iterations=30",
+    "gpip:max_iterations=30",
 )
 _LABELS = {
     "antennas": "N = {}",
