@@ -151,6 +151,8 @@ def _check_observation(env: Any, observation: np.ndarray) -> None:
 
 
 def _memory() -> Memory:
+    # Python's cache of attribute names takes thousands of blocks, and fills slowly.
+    getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
     gc.collect()
     status = Path("/proc/self/statm")
     pages = int(status.read_text().split()[1]) if status.exists() else 0

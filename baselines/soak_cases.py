@@ -69,7 +69,7 @@ def channels_of(shape: Sequence[int], flaw: str, seed: int) -> np.ndarray:
 
 
 def _pick(rng: Generator, values: Sequence[Any]) -> Any:
-    return values[rng.integers(len(values))]
+    return values[int(rng.integers(len(values)))]
 
 
 def _power(rng: Generator) -> float:

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import logging
 import re
 import uuid
 import warnings
@@ -27,7 +28,8 @@ def run_on_cluster(
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Yield each job as it ends, with at most `workers` of them handed out at once."""
     dask = checks.require("distributed", "cluster")
-    with _connect(dask, address) as client:
+    # Dask logs tracebacks for what we report in a line.
+    with dask.utils.silence_logging_cmgr(logging.CRITICAL), _connect(dask, address) as client:
         needed = {digest for job in jobs for digest in job.digests if digest}
         sent = {digest: _send(client, inputs[digest]) for digest in needed}
         suspects = []

@@ -65,7 +65,8 @@ def _begin(plan: Plan, out: Path) -> list[Job]:
 
 
 def _collect(outcomes: Iterable[tuple[Job, Outcome]], out: Path, bar: tqdm) -> dict[str, str]:
-    failures, told = {}, set()
+    failures: dict[str, str] = {}
+    told: set[str] = set()
     for job, outcome in outcomes:
         if outcome.error is None:
             folder.store(out, job, outcome)

@@ -20,7 +20,8 @@ _MARKERS = "osD^vPX"
 
 def plot_pages(results: Results) -> Iterator[Figure]:
     """Figures with a row for each scenario and value of the grid's later fields."""
-    along, *across = [*results.fields[:1], "scenario", *results.fields[1:]]
+    along = next(iter(results.fields), "scenario")
+    across = [key for key in ("scenario", *results.fields) if key != along]
     panels = defaultdict(list)
     for row in results.summary():
         panels[tuple(f"{key} = {label(row[key])}" for key in across)].append(row)
@@ -33,7 +34,8 @@ def plot_pages(results: Results) -> Iterator[Figure]:
 
 def _page(panels: dict[tuple[str, ...], list[Table]], along: str, policies: list[str]) -> Figure:
     figure = plotting.new_figure(11, 0.6 + 3.1 * len(panels) + 0.22 * (len(policies) // 4))
-    grid, handles = figure.subplots(len(panels), 2, squeeze=False), {}
+    grid = figure.subplots(len(panels), 2, squeeze=False)
+    handles: dict[str, Any] = {}
     for (left, right), (title, rows) in zip(grid, panels.items(), strict=True):
         handles |= _draw(left, rows, along, policies, "mean", "ci")
         _draw(right, rows, along, policies, "gain", "gain_ci")
@@ -78,8 +80,9 @@ def _draw(
                 capsize=2,
             )
     if not numeric:
-        tilt = {"rotation": 30, "ha": "right"} if sum(len(str(n)) for n in places) > 50 else {}
-        axes.set_xticks(range(len(places)), [_text(label(name), 24) for name in places], **tilt)
+        names = [_text(label(name), 24) for name in places]
+        tilt = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 55 else {}
+        axes.set_xticks(range(len(names)), names, **tilt)
     elif min(places) > 0 and max(places) >= 100 * min(places):
         axes.set_xscale("log")
     elif len(places) <= 10:
