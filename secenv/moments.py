@@ -107,8 +107,10 @@ def _rows(channels: Any, covariances: Any, correlation: Any, snr_db: Any) -> np.
         rows = channels[..., None, :]
     else:
         rho = correlation[..., None, None]
+        # Beams start from this row's direction, so a trace of it stays even where ρ = 0.
+        known = np.maximum(np.abs(rho), 1e-9) * channels[..., None, :]
         unknown = np.sqrt(1 - rho**2) * square_root(covariances)
-        rows = np.concatenate([rho * channels[..., None, :], unknown], axis=-2)
+        rows = np.concatenate([known, unknown], axis=-2)
     return rows * amplitude(snr_db)[..., None, None, None]
 
 

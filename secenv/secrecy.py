@@ -99,9 +99,10 @@ def interference(powers: Grid, users: int, noise_floor: Lanes, beside_each_beam:
 def _hear(rows: Grid, begin: int, end: int, columns: Grid, powers: Grid) -> None:
     """The power of each column at the receiver that owns rows begin to end."""
     for c in range(len(columns)):
-        powers[c] = real(0.0)
+        total = real(0.0)
         for row in range(begin, end):
-            powers[c] += abs2(dot(rows, row, columns, c, rows.shape[1]))
+            total += abs2(dot(rows, row, columns, c, rows.shape[1]))
+        powers[c] = total
 
 
 @Kernel

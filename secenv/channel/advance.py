@@ -73,7 +73,7 @@ def advance(
     """
     antennas, linear = len(elements), physics[LINEAR] > 0
     response, positions = complexes((antennas,)), complexes((bodies.shape[1],))
-    sums = complexes((2, antennas))
+    sums, turns = complexes((2, antennas)), complexes((gains.shape[2],))
     covariance = complexes((0 if len(covariances) == 0 else 1 if linear else antennas, antennas))
     for b in range(begin, end, LANES):
         key = gather(keys, (b,))
@@ -88,9 +88,11 @@ def advance(
             _clear(covariance)
             rho = gather(cues, (b, r, FADING_RHO))
             novelty = sqrt(1.0 - rho * rho)
-            for path in range(gains.shape[2]):
-                direction = bearing * phasor(spread * quadrature[0, path])
-                geometry.steer(elements, linear, direction, response)
+            if physics[RING_M] >= 0 or (b, r) == (begin, 0):  # else the spread has not changed
+                for path in range(len(turns)):
+                    turns[path] = phasor(spread * quadrature[0, path])
+            for path in range(len(turns)):
+                geometry.steer(elements, linear, bearing * turns[path], response)
                 weight, counter = amplitude * quadrature[1, path], address + 2 + 4 * path
                 last = gather(gains, (b, r, path))
                 now = rho * last + novelty * gaussian(key, counter)

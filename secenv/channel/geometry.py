@@ -23,10 +23,13 @@ def elements(scenario: Scenario) -> np.ndarray:
 def steer(positions: np.ndarray, linear: bool, direction: Lanes, out: Grid) -> None:
     """The array's response to a wave from the unit direction x + jy."""
     if linear:
-        entry, turn = cartesian(1.0, 0.0), phasor(direction.imag)
-        for n in range(len(out)):
-            out[n] = entry
-            entry *= turn
+        even, odd = cartesian(1.0, 0.0), phasor(direction.imag)
+        turn = odd * odd
+        for n in range(0, len(out) - 1, 2):
+            out[n], out[n + 1] = even, odd
+            even, odd = even * turn, odd * turn
+        if len(out) % 2:
+            out[len(out) - 1] = even
     else:
         for n in range(len(out)):
             out[n] = phasor(positions[n].real * direction.real + positions[n].imag * direction.imag)

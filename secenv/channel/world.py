@@ -51,7 +51,7 @@ class World:
         physics += [math.radians(s.spread_deg), ring, s.array == "linear"]
         self._fixed = (s.users, np.array(physics), geometry.elements(s), fading.quadrature(s))
         self._paths = self._fixed[-1].shape[1]
-        self._grain = LANES + 400_000 // (self._shape[1] * self._paths * s.antennas)
+        self._grain = LANES + 80_000 // (self._shape[1] * self._paths * s.antennas)
         self.delayed, self.covariances = _NO_CHANNELS, _NO_COVARIANCES
 
     @property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from secenv.compiled.functions import inverse_root
-from secenv.compiled.grids import Grid, complexes, gather, reals
+from secenv.compiled.grids import BLOCK, Grid, complexes, gather, reals
 from secenv.compiled.kernel import inline, inner, step
 from secenv.compiled.lanes import (
     Lanes,
@@ -16,6 +16,8 @@ from secenv.compiled.lanes import (
     sqrt,
     where,
 )
+
+Block = tuple[Lanes, Lanes, Lanes, Lanes]
 
 _DEPENDENT = 1e-26
 """A vector adds no direction if less than this share of its power is new."""
@@ -41,19 +43,61 @@ def dot(x: Grid, i: int, y: Grid, j: int, length: int) -> Lanes:
 
 
 @inline
+def dots(x: Grid, i: int, y: Grid, j: int, begin: int, end: int) -> Block:
+    """x[i]ᴴ y[j] over entries begin to end, for a block of vectors from j."""
+    a = b = c = d = cartesian(0.0, 0.0)
+    for n in range(begin, end):
+        a += conj_times(x[i, n], y[j, n])
+        b += conj_times(x[i, n], y[j + 1, n])
+        c += conj_times(x[i, n], y[j + 2, n])
+        d += conj_times(x[i, n], y[j + 3, n])
+    return a, b, c, d
+
+
+@inline
+def weighted_dots(x: Grid, i: int, j: int, weights: Grid, begin: int) -> Block:
+    """`dots` of vectors of one grid from entry `begin` on, with a weight for each entry."""
+    a = b = c = d = cartesian(0.0, 0.0)
+    for n in range(begin, len(weights)):
+        entry = x[i, n] * weights[n]
+        a += conj_times(entry, x[j, n])
+        b += conj_times(entry, x[j + 1, n])
+        c += conj_times(entry, x[j + 2, n])
+        d += conj_times(entry, x[j + 3, n])
+    return a, b, c, d
+
+
+@inline
+def put(x: Grid, j: int, n: int, block: Block) -> None:
+    """Set entry n of a block of vectors from j."""
+    x[j, n], x[j + 1, n], x[j + 2, n], x[j + 3, n] = block
+
+
+@inline
+def _eliminate(x: Grid, j: int, n: int, known: Block, factor: Lanes) -> None:
+    """Entry n of a block of vectors from j becomes (itself − known) × factor."""
+    x[j, n] = (x[j, n] - known[0]) * factor
+    x[j + 1, n] = (x[j + 1, n] - known[1]) * factor
+    x[j + 2, n] = (x[j + 2, n] - known[2]) * factor
+    x[j + 3, n] = (x[j + 3, n] - known[3]) * factor
+
+
+@inline
 def add_multiple(x: Grid, i: int, factor: Lanes, y: Grid, j: int, length: int) -> None:
     """x[i] += factor y[j] over the first `length` entries."""
     for n in range(length):
         x[i, n] += factor * y[j, n]
 
 
-@inner
+@inline
 def power(x: Grid, begin: int, end: int) -> Lanes:
     """The squared norm of vectors begin to end together."""
     total = real(0.0)
     for i in range(begin, end):
+        part = real(0.0)
         for n in range(x.shape[1]):
-            total += abs2(x[i, n])
+            part += abs2(x[i, n])
+        total += part
     return total
 
 
@@ -91,43 +135,40 @@ def orthonormalise(vectors: Grid, least_power: float) -> Grid:
     return coordinates
 
 
-@inner
+@inline
 def cholesky(matrix: Grid, least_pivot: Lanes) -> None:
-    """Factor a Hermitian matrix, given by its lower triangle, as L Lᴴ in place.
+    """Factor B = L Lᴴ in place, given the conjugate of B's lower triangle.
 
-    The diagonal receives 1/L[i, i]. Pivots that rounding has eaten are lifted to `least_pivot`
-    (a known bound on the eigenvalues) or to the rounding level, so the factor stays finite.
+    Row i then holds what both substitutions need: conj(L[i, :i]), 1/L[i, i] and L[i + 1 :, i].
+    Pivots that rounding has eaten are lifted to `least_pivot` (a known bound on the eigenvalues)
+    or to the rounding level, so the factor stays finite.
     """
-    for i in range(matrix.shape[0]):
-        pivot = matrix[i, i].real
-        least = maximum(least_pivot, 1e-15 * pivot)
-        for j in range(i):
-            matrix[i, j] = (matrix[i, j] - dot(matrix, j, matrix, i, j)) * matrix[j, j].real
-            pivot -= abs2(matrix[i, j])
-        matrix[i, i] = cartesian(1.0 / sqrt(maximum(pivot, least)), 0.0)
+    size = len(matrix)
+    for j in range(size):
+        least = maximum(least_pivot, 1e-15 * matrix[j, j].real)
+        for i in range(j, size, BLOCK):
+            _eliminate(matrix, i, j, dots(matrix, j, matrix, i, 0, j), real(1.0))
+        factor = 1.0 / sqrt(maximum(matrix[j, j].real, least))
+        matrix[j, j] = cartesian(factor, 0.0)
+        for i in range(j + 1, size):
+            matrix[i, j] = entry = matrix[i, j] * factor
+            matrix[j, i] = cartesian(entry.real, -entry.imag)
 
 
-@inner
-def solve_lower(factor: Grid, x: Grid, begin: int, end: int) -> None:
-    """Replace vectors begin to end by L⁻¹ times them, for a `cholesky` factor."""
-    for i in range(factor.shape[0]):
-        for c in range(begin, end):
-            value = x[c, i]
-            for j in range(i):
-                value -= factor[i, j] * x[c, j]
-            x[c, i] = value * factor[i, i].real
+@inline
+def solve_lower(factor: Grid, x: Grid) -> None:
+    """Replace each vector by L⁻¹ times it, for a `cholesky` factor."""
+    for i in range(len(factor)):
+        for c in range(0, len(x), BLOCK):
+            _eliminate(x, c, i, dots(factor, i, x, c, 0, i), factor[i, i].real)
 
 
-@inner
-def solve_upper(factor: Grid, x: Grid, begin: int, end: int) -> None:
-    """Replace vectors begin to end by L⁻ᴴ times them, for a `cholesky` factor."""
-    size = factor.shape[0]
-    for i in range(size - 1, -1, -1):
-        for c in range(begin, end):
-            value = x[c, i]
-            for j in range(i + 1, size):
-                value -= conj_times(factor[j, i], x[c, j])
-            x[c, i] = value * factor[i, i].real
+@inline
+def solve_upper(factor: Grid, x: Grid) -> None:
+    """Replace each vector by L⁻ᴴ times it, for a `cholesky` factor."""
+    for i in range(len(factor) - 1, -1, -1):
+        for c in range(0, len(x), BLOCK):
+            _eliminate(x, c, i, dots(factor, i, x, c, i + 1, len(factor)), factor[i, i].real)
 
 
 @inline

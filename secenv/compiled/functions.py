@@ -19,10 +19,10 @@ from secenv.compiled.lanes import (
 LN2 = math.log(2)
 
 # Taylor series: of log2((1 + x)/(1 − x))/x in x², of 2ˣ, and of sin(πx)/x and cos(πx) in x².
-_atanh = polynomial([2 / LN2 / n for n in range(21, 0, -2)])
-_exp2 = polynomial([LN2**n / math.factorial(n) for n in range(13, -1, -1)])
-_sin = polynomial([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(21, 0, -2)])
-_cos = polynomial([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(20, -1, -2)])
+_atanh = polynomial([2 / LN2 / n for n in range(1, 22, 2)])
+_exp2 = polynomial([LN2**n / math.factorial(n) for n in range(14)])
+_sin = polynomial([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(1, 22, 2)])
+_cos = polynomial([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(0, 21, 2)])
 
 
 @inline

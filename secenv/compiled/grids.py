@@ -1,6 +1,7 @@
 """Arrays of lanes, and moving a batch of NumPy arrays into and out of lanes."""
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +13,9 @@ from secenv.compiled.lanes import COMPLEX, F64, I32, I64, LANES, REAL, vector
 
 Grid = Any
 """An array whose elements are lanes. Its indices are never negative, which keeps them cheap."""
+
+BLOCK = 4
+"""Products take this many vectors at a time. A matrix has zero rows past its end to allow it."""
 
 
 class _GridType(types.Array):
@@ -58,16 +62,17 @@ def _set(context: Any, b: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _allocator(element: Any, element_bytes: int) -> Any:
+def _allocator(element: Any, element_bytes: int) -> Callable[..., Grid]:
     def allocate(typing: Any, shape: Any) -> Any:
         kind = _GridType(element, len(shape))
 
         def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
             extents, size = cgutils.unpack_tuple(b, values[0]), I64(element_bytes)
             strides: list[Any] = []
-            for extent in reversed(extents):
+            for axis in reversed(range(len(extents))):
                 strides.insert(0, size)
-                size = b.mul(size, extent)
+                padding = BLOCK - 1 if (axis, len(extents), element) == (0, 2, COMPLEX) else 0
+                size = b.mul(size, b.add(extents[axis], I64(padding)))
             memory = context.nrt.meminfo_alloc_aligned(b, size, 8 * LANES)
             data = context.nrt.meminfo_data(b, memory)
             cgutils.memset(b, data, size, 0)
@@ -142,17 +147,21 @@ def gather(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def scatter(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """The reverse of `gather`: write each lane to its member."""
+    """The reverse of `gather`: write each lane to its member. Reals are cast to the array's type."""
 
     def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
         for lane, address in enumerate(_addresses(context, b, array, *values[:2])):
-            if array.dtype == types.float64:
-                b.store(b.extract_element(values[2], I32(lane)), address)
+            if element == REAL:
+                value = b.extract_element(values[2], I32(lane))
+                pointer = b.bitcast(address, context.get_data_type(array.dtype).as_pointer())
+                context.pack_value(
+                    b, array.dtype, context.cast(b, value, types.float64, array.dtype), pointer
+                )
             else:
                 x, y = b.extract_value(values[2], 0), b.extract_value(values[2], 1)
                 pair = _shuffle(b, x, y, (lane, lane + LANES))
                 b.store(pair, b.bitcast(address, _PAIR.as_pointer()), align=8)
         return context.get_dummy_value()
 
-    element = {types.float64: REAL, types.complex128: COMPLEX}[array.dtype]
+    element = COMPLEX if array.dtype == types.complex128 else REAL
     return types.none(array, types.UniTuple(types.int64, array.ndim), element), lower

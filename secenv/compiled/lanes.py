@@ -263,16 +263,20 @@ def power_of_two(b: Any, n: Any) -> Any:
 
 
 def polynomial(coefficients: list[float]) -> Callable[..., Any]:
-    """A function of real lanes: the polynomial with these coefficients, highest order first."""
+    """A function of real lanes: the polynomial with these coefficients, lowest order first."""
 
     @_primitive("r>r")
-    def horner(b: Any, x: Any) -> Any:
-        value = _FLOATS([coefficients[0]] * LANES)
-        for coefficient in coefficients[1:]:
-            value = _add(b, _mul(b, value, x), _FLOATS([coefficient] * LANES))
-        return value
+    def estrin(b: Any, x: Any) -> Any:
+        """Pair up the terms level by level, so that few operations wait for each other."""
+        terms = [_FLOATS([coefficient] * LANES) for coefficient in coefficients]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            odd_one = terms[-1:] if len(terms) % 2 else []
+            terms = [_add(b, _mul(b, high, x), low) for low, high in pairs] + odd_one
+            x = _mul(b, x, x)
+        return terms[0]
 
-    return horner
+    return estrin
 
 
 @intrinsic

@@ -107,16 +107,17 @@ def detail(csi: Link) -> np.ndarray:
 
 @Kernel
 def _describe_channels(begin: int, end: int, channels: np.ndarray, out: np.ndarray) -> None:
+    count, antennas = channels.shape[1:]
     for b in range(begin, end):
-        entry = 0
-        for channel in channels[b]:
-            gain = _inner(channel, channel).real
+        for r in range(count):
+            first, gain = r * (2 * antennas + 1), 0.0
+            for n in range(antennas):
+                gain += channels[b, r, n].real ** 2 + channels[b, r, n].imag ** 2
             scale = 1 / math.sqrt(max(gain, 1e-300))
-            for value in channel:
-                out[b, entry], out[b, entry + 1] = value.real * scale, value.imag * scale
-                entry += 2
-            out[b, entry] = _observed_gain(gain)
-            entry += 1
+            for n in range(antennas):
+                out[b, first + 2 * n] = channels[b, r, n].real * scale
+                out[b, first + 2 * n + 1] = channels[b, r, n].imag * scale
+            out[b, first + 2 * antennas] = _observed_gain(gain)
 
 
 def _describe_covariances(covariances: np.ndarray, snr_db: np.ndarray) -> np.ndarray:

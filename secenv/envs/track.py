@@ -39,7 +39,7 @@ class Track(Task):
     a converged precoder, free of charge.
     """
 
-    csi_cost: float = 0.3
+    csi_cost: float = 0.35
     iteration_cost: float = 0.02
     max_iterations: int = 8
     needs_statistics: ClassVar[bool] = True

@@ -62,22 +62,27 @@ def gpi(
         fill: Whether noise starts outside the null space where there is none.
     """
     batch, rows, antennas = heard.rows.shape
-    kind = _GIVEN
-    if start is None:
-        kind = _ZERO_FORCING_FILLED if fill else _ZERO_FORCING
-        start = _identity_start(heard.users, antennas, noise_columns)
-    width, size = start.shape[1], min(rows, antennas)
+    each = isinstance(noise_columns, np.ndarray)
+    used = antennas if each or noise_columns is None else noise_columns
+    width, size = heard.users + used if start is None else start.shape[1], min(rows, antennas)
     entries = (batch + LANES) * ((width + rows) * antennas + (max_iterations if trace else 0))
     if 16 * entries > limits.WORK_BYTES:
         limits.check_work(16 * entries, f"solving a batch of {batch:,} with {antennas} antennas")
-    columns, report = np.empty((batch, width, antennas), complex), np.empty((batch, 2))
+    kind = _GIVEN
+    if start is None:
+        kind = _ZERO_FORCING_FILLED if fill else _ZERO_FORCING
+        start = _identity_start(heard.users, antennas, used)
+        if each:
+            start = start * (np.arange(-heard.users, used) < noise_columns[:, None])[:, :, None]
+    columns = np.empty((batch, width, antennas), complex)
+    iterations, converged = np.empty(batch, np.int64), np.empty(batch, bool)
     objective = np.empty((batch, max_iterations + 1)) if trace else _NO_TRACE
     _solve(
         batch,
         LANES + 8000 // (rows * size * min(width, 2 * size)),
         heard.rows,
         heard.layout,
-        _unit_floors(heard.users + heard.eavesdroppers) if floors is None else floors,
+        _constant(1.0, heard.users + heard.eavesdroppers) if floors is None else floors,
         start,
         kind,
         _per_member(alpha),
@@ -85,33 +90,29 @@ def gpi(
         _per_member(max_iterations),
         damped,
         columns,
-        report,
+        iterations,
+        converged,
         objective,
     )
-    counts = report.astype(np.int64)
-    return Result(columns, counts[:, 0], report[:, 1] > 0, objective if trace else None)
+    return Result(columns, iterations, converged, objective if trace else None)
 
 
 def _per_member(setting: Any) -> np.ndarray:
+    """A setting as `[B or 1, stages]`."""
+    if isinstance(setting, int | float):
+        return _constant(setting, 1)
     array = np.array(setting, float, order="C", ndmin=1)
     return array if array.ndim == 2 else array[:, None]
 
 
-@functools.lru_cache(16)
-def _unit_floors(receivers: int) -> np.ndarray:
-    return np.ones((1, receivers))
-
-
-def _identity_start(users: int, antennas: int, noise_columns: Any) -> np.ndarray:
-    """No beams, and the first J columns of the identity as noise."""
-    if isinstance(noise_columns, np.ndarray):
-        used = np.arange(-users, antennas) < noise_columns[:, None]
-        return _identity(users, antennas, antennas) * used[:, :, None]
-    return _identity(users, antennas, antennas if noise_columns is None else noise_columns)
+@functools.lru_cache(64)
+def _constant(value: float, count: int) -> np.ndarray:
+    return np.full((1, count), value, float)
 
 
 @functools.lru_cache(4)
-def _identity(users: int, antennas: int, noise_columns: int) -> np.ndarray:
+def _identity_start(users: int, antennas: int, noise_columns: int) -> np.ndarray:
+    """No beams, and the first J columns of the identity as noise."""
     return np.eye(users + noise_columns, antennas, -users, dtype=complex)[None]
 
 
@@ -129,7 +130,8 @@ def _solve(
     max_iterations: np.ndarray,
     damped: bool,
     columns: np.ndarray,
-    report: np.ndarray,
+    iterations: np.ndarray,
+    all_converged: np.ndarray,
     trace: np.ndarray,
 ) -> None:
     users, user_rank = layout[0], layout[2]
@@ -157,5 +159,5 @@ def _solve(
             total += count
 
         span.expand(basis, v, mixing, start, inside, outside * inverse_root(left_out), b, columns)
-        scatter(report, (b, 0), total)
-        scatter(report, (b, 1), where(converged, 1.0, 0.0))
+        scatter(iterations, (b,), total)
+        scatter(all_converged, (b,), where(converged, 1.0, 0.0))

@@ -15,14 +15,17 @@ from secenv.compiled.algebra import (
     add_multiple,
     cholesky,
     dot,
+    dots,
     power,
+    put,
     rescale,
     solve_lower,
     solve_upper,
     sum_of_others,
+    weighted_dots,
 )
 from secenv.compiled.functions import LN2, exp2, inverse_root, log2
-from secenv.compiled.grids import Grid, complexes, reals
+from secenv.compiled.grids import BLOCK, Grid, complexes, reals
 from secenv.compiled.kernel import inline, inner, step
 from secenv.compiled.lanes import (
     Lanes,
@@ -30,7 +33,6 @@ from secenv.compiled.lanes import (
     abs2,
     any_lane,
     cartesian,
-    conj_times,
     maximum,
     real,
     where,
@@ -45,74 +47,96 @@ _SAFE_DOWNDATE = 1e-6
 class Problem(NamedTuple):
     """A link in the coordinates of a basis of its rows, and the scratch space to iterate on it."""
 
-    rows: Grid  # [rows, D]
+    rows: Grid  # [rows, D]; lower triangular if it is square
+    adjoint: Grid  # [D, rows], their conjugate transpose
     layout: tuple[int, int, int, int]
     floors: Grid  # [receivers], the noise power that each hears
-    heard: Grid  # [rows, columns], cᴴv
+    heard: Grid  # [columns, rows], cᴴv
     powers: Grid  # [receivers, columns]
     beside: Grid  # [receivers, K], all that a receiver hears but beam k
     softmax: Grid  # [M, K]
     a: Grid  # [receivers, K + 1], the last for all noise columns
     b: Grid  # [receivers]
     identity: Grid  # a₀ and b₀
-    shared: Grid  # [D, D], the Cholesky factor of B for noise columns
-    alone: Grid  # [D, D], the same for one beam
-    spare: Grid  # [2 K, D]
+    row_weights: Grid  # [rows], b for each
+    factor: Grid  # [D, D], a Cholesky factor of a block of B
+    downdates: Grid  # [K, D], L⁻¹h
+    divisors: Grid  # [K], 1 − b hᴴB⁻¹h
+    single: Grid  # [1, D]
 
 
 @step
 def pose(rows: Grid, layout: tuple[int, int, int, int], floors: Grid, columns: int) -> Problem:
     """The problem for a precoder of `columns` columns."""
-    users, receivers, size = layout[0], layout[0] + layout[1], rows.shape[1]
+    users, receivers, (count, size) = layout[0], layout[0] + layout[1], rows.shape
+    adjoint = complexes((size, count))
+    for row in range(count):
+        for n in range(size):
+            adjoint[n, row] = cartesian(rows[row, n].real, -rows[row, n].imag)
     return Problem(
         rows,
+        adjoint,
         layout,
         floors,
-        complexes((len(rows), columns)),
+        complexes((columns, count)),
         reals((receivers, columns)),
         reals((receivers, users)),
         reals((layout[1], users)),
         reals((receivers, users + 1)),
         reals((receivers,)),
         reals((2,)),
+        reals((count,)),
         complexes((size, size)),
-        complexes((size, size)),
-        complexes((2 * users, size)),
+        complexes((users, size)),
+        reals((users,)),
+        complexes((1, size)),
     )
 
 
 @inline
 def _extent(rows: Grid, row: int) -> int:
-    """How many coordinates of a row can be non-zero: a square grid of them is triangular."""
+    """How many coordinates of a row can be non-zero."""
     return row + 1 if len(rows) == rows.shape[1] else rows.shape[1]
 
 
+@inline
+def _first_with(rows: Grid, coordinate: int) -> int:
+    """The first row in which a coordinate can be non-zero."""
+    return coordinate if len(rows) == rows.shape[1] else 0
+
+
 @inner
-def weigh(p: Problem, v: Grid, alpha: Lanes) -> Lanes:
-    """Set the weights of A_KKT and B_KKT at the unit iterate v; return the smoothed objective."""
+def weigh(p: Problem, v: Grid, alpha: Lanes, measure: bool) -> Lanes:
+    """Set the weights of A_KKT and B_KKT at the unit iterate v.
+
+    Returns the smoothed objective if `measure` asks for it.
+    """
     _listen(p, v)
-    objective = _weigh_users(p)
+    objective = _weigh_users(p, measure)
     if p.layout[1]:
-        objective -= _smooth_worst_leaks(p, alpha)
+        objective -= _smooth_worst_leaks(p, alpha, measure)
         _weigh_eavesdroppers(p)
     return objective
 
 
-@inner
+@inline
 def _listen(p: Problem, v: Grid) -> None:
     """What each receiver hears of each column, and beside each beam."""
+    for row in range(len(p.rows)):
+        for c in range(0, len(v), BLOCK):
+            put(p.heard, c, row, dots(p.rows, row, v, c, 0, _extent(p.rows, row)))
     for r in range(len(p.powers)):
+        first = first_row(p.layout, r)
         for c in range(len(v)):
-            p.powers[r, c] = real(0.0)
-        for row in range(first_row(p.layout, r), first_row(p.layout, r + 1)):
+            p.powers[r, c] = abs2(p.heard[c, first])
+        for row in range(first + 1, first_row(p.layout, r + 1)):
             for c in range(len(v)):
-                p.heard[row, c] = heard = dot(p.rows, row, v, c, _extent(p.rows, row))
-                p.powers[r, c] += abs2(heard)
+                p.powers[r, c] += abs2(p.heard[c, row])
         interference(p.powers[r], p.layout[0], p.floors[r], p.beside[r])
 
 
-@inner
-def _weigh_users(p: Problem) -> Lanes:
+@inline
+def _weigh_users(p: Problem, measure: bool) -> Lanes:
     """The terms A_k / vᴴA_k v and B_k / vᴴB_k v; returns the sum of the users' rates."""
     users = p.layout[0]
     a0 = b0 = sum_rate = real(0.0)
@@ -123,18 +147,20 @@ def _weigh_users(p: Problem) -> Lanes:
             p.a[k, c] = a
         a0 += a * p.floors[k]
         b0 += p.b[k] * p.floors[k]
-        sum_rate += log2(total * p.b[k])
+        if measure:
+            sum_rate += log2(total * p.b[k])
     p.identity[0], p.identity[1] = a0, b0
     return sum_rate
 
 
-@inner
-def _smooth_worst_leaks(p: Problem, alpha: Lanes) -> Lanes:
+@inline
+def _smooth_worst_leaks(p: Problem, alpha: Lanes, measure: bool) -> Lanes:
     """The softmax of R_mk/α over eavesdroppers; returns Σ_k α ln Σ_m exp(R_mk/α)."""
     users, eavesdroppers = p.layout[:2]
     for m in range(eavesdroppers):
+        total = p.beside[users + m, 0] + p.powers[users + m, 0]
         for k in range(users):
-            p.softmax[m, k] = log2(1.0 + p.powers[users + m, k] / p.beside[users + m, k])
+            p.softmax[m, k] = log2(total / p.beside[users + m, k])
     sharpness, smoothed = 1.0 / (LN2 * alpha), real(0.0)
     for k in range(users):
         worst = total = real(0.0)
@@ -143,13 +169,15 @@ def _smooth_worst_leaks(p: Problem, alpha: Lanes) -> Lanes:
         for m in range(eavesdroppers):
             p.softmax[m, k] = exp2((p.softmax[m, k] - worst) * sharpness)
             total += p.softmax[m, k]
+        share = 1.0 / total
         for m in range(eavesdroppers):
-            p.softmax[m, k] /= total
-        smoothed += worst + alpha * LN2 * log2(total)
+            p.softmax[m, k] *= share
+        if measure:
+            smoothed += worst + alpha * LN2 * log2(total)
     return smoothed
 
 
-@inner
+@inline
 def _weigh_eavesdroppers(p: Problem) -> None:
     """The terms w_mk D_mk / vᴴD_mk v of A_KKT and w_mk C_m / vᴴC_m v of B_KKT."""
     users, eavesdroppers = p.layout[:2]
@@ -166,92 +194,103 @@ def _weigh_eavesdroppers(p: Problem) -> None:
 
 @inner
 def update(p: Problem, v: Grid, outside: Lanes, out: Grid) -> Lanes:
-    """Write the next unit iterate to `out`, using the weights that `weigh` set at v.
+    """Write the next iterate, unnormalised, to `out`, using the weights that `weigh` set at v.
 
     `outside` is the norm of the part of the precoder that no receiver hears. The iteration only
     rescales that part, and its new norm is returned.
     """
     _multiply_by_a(p, v, out)
-    _divide_by_b(p, out)
-    outside *= p.identity[0] / p.identity[1]
-    return normalise(out, outside)
+    _divide_by_b(p, v, out)
+    return outside * p.identity[0] / p.identity[1]
+
+
+@inline
+def unit_factor(v: Grid, outside: Lanes) -> Lanes:
+    """What scales an iterate to unit norm; zero if it is zero or has overflowed."""
+    return inverse_root(power(v, 0, len(v)) + outside * outside)
 
 
 @inner
 def normalise(v: Grid, outside: Lanes) -> Lanes:
     """Scale an iterate to unit norm; return the new norm of its unheard part."""
-    factor = inverse_root(power(v, 0, len(v)) + outside * outside)
+    factor = unit_factor(v, outside)
     rescale(v, 0, len(v), factor)
     return outside * factor
 
 
-@inner
+@inline
 def _multiply_by_a(p: Problem, v: Grid, out: Grid) -> None:
-    count, size = p.rows.shape
     for r in range(len(p.a)):
         for row in range(first_row(p.layout, r), first_row(p.layout, r + 1)):
             for c in range(len(v)):
-                p.heard[row, c] *= p.a[r, min(c, p.layout[0])]
-    for n in range(size):
-        for c in range(len(v)):
-            total = p.identity[0] * v[c, n]
-            for row in range(n if count == size else 0, count):
-                total += p.rows[row, n] * p.heard[row, c]
-            out[c, n] = total
+                p.heard[c, row] *= p.a[r, min(c, p.layout[0])]
+    a0 = p.identity[0]
+    for n in range(v.shape[1]):
+        for c in range(0, len(v), BLOCK):
+            w, x, y, z = dots(p.adjoint, n, p.heard, c, _first_with(p.rows, n), len(p.rows))
+            put(
+                out,
+                c,
+                n,
+                (
+                    w + a0 * v[c, n],
+                    x + a0 * v[c + 1, n],
+                    y + a0 * v[c + 2, n],
+                    z + a0 * v[c + 3, n],
+                ),
+            )
 
 
 @inner
-def _factor_b(p: Problem, without: int, out: Grid) -> None:
+def _factor_b(p: Problem, without: int) -> None:
     """The Cholesky factor of b₀I + Σ b[r] Q_r over all receivers but `without`."""
-    for i in range(len(out)):
-        for j in range(i):
-            out[i, j] = cartesian(0.0, 0.0)
-        out[i, i] = cartesian(p.identity[1], 0.0)
+    size = len(p.factor)
     for r in range(len(p.b)):
-        if r == without:
-            continue
+        weight = real(0.0) if r == without else p.b[r]
         for row in range(first_row(p.layout, r), first_row(p.layout, r + 1)):
-            for i in range(_extent(p.rows, row)):
-                weighted = p.rows[row, i] * p.b[r]
-                for j in range(i + 1):
-                    out[i, j] += conj_times(p.rows[row, j], weighted)
-    cholesky(out, p.identity[1])
+            p.row_weights[row] = weight
+    for j in range(size):
+        for i in range(j, size, BLOCK):
+            put(
+                p.factor,
+                i,
+                j,
+                weighted_dots(p.adjoint, j, i, p.row_weights, _first_with(p.rows, i)),
+            )
+        p.factor[j, j] += cartesian(p.identity[1], 0.0)
+    cholesky(p.factor, p.identity[1])
 
 
-@inner
-def _divide_by_b(p: Problem, z: Grid) -> None:
+@inline
+def _divide_by_b(p: Problem, v: Grid, z: Grid) -> None:
     """Solve every block in place: one factorisation, and a rank-one downdate for each beam.
 
     A beam whose user's moment has a higher rank, or whose downdate is unsafe, gets its own.
     """
     users, size = p.layout[0], z.shape[1]
+    _factor_b(p, -1)
+    solve_lower(p.factor, z)
     for k in range(users):
         for n in range(size):
-            p.spare[k, n] = p.rows[first_row(p.layout, k), n]
-            p.spare[users + k, n] = z[k, n]
-    _factor_b(p, -1, p.shared)
-    solve_lower(p.shared, z, 0, len(z))
-    solve_lower(p.shared, p.spare, 0, users)
+            p.downdates[k, n] = p.rows[k, n]
+    solve_lower(p.factor, p.downdates)
     for k in range(users):
-        gain = p.b[k] / _downdate_divisor(p, k)
-        add_multiple(z, k, dot(p.spare, k, z, k, size) * gain, p.spare, k, size)
-    solve_upper(p.shared, z, 0, len(z))
+        p.divisors[k] = 1.0 - p.b[k] * power(p.downdates, k, k + 1)
+        gain = dot(p.downdates, k, z, k, size) * (p.b[k] / p.divisors[k])
+        add_multiple(z, k, gain, p.downdates, k, size)
+    solve_upper(p.factor, z)
     for k in range(users):
-        unsafe = ~(_downdate_divisor(p, k) > (_SAFE_DOWNDATE if p.layout[2] == 1 else 2.0))
+        unsafe = ~(p.divisors[k] > (_SAFE_DOWNDATE if p.layout[2] == 1 else 2.0))
         if any_lane(unsafe):
-            _divide_alone(p, k, unsafe, z)
-
-
-@inline
-def _downdate_divisor(p: Problem, user: int) -> Lanes:
-    return 1.0 - p.b[user] * power(p.spare, user, user + 1)
+            _divide_alone(p, k, unsafe, v, z)
 
 
 @inner
-def _divide_alone(p: Problem, user: int, lanes: Mask, z: Grid) -> None:
-    kept = p.layout[0] + user
-    _factor_b(p, user, p.alone)
-    solve_lower(p.alone, p.spare, kept, kept + 1)
-    solve_upper(p.alone, p.spare, kept, kept + 1)
+def _divide_alone(p: Problem, user: int, lanes: Mask, v: Grid, z: Grid) -> None:
     for n in range(z.shape[1]):
-        z[user, n] = where(lanes, p.spare[kept, n], z[user, n])
+        p.single[0, n] = p.identity[0] * v[user, n] + dot(p.adjoint, n, p.heard, user, len(p.rows))
+    _factor_b(p, user)
+    solve_lower(p.factor, p.single)
+    solve_upper(p.factor, p.single)
+    for n in range(z.shape[1]):
+        z[user, n] = where(lanes, p.single[0, n], z[user, n])

@@ -7,9 +7,9 @@ change v in place and return its unheard norm, the iterations made and whether i
 import numpy as np
 
 from secenv.compiled.grids import Grid, complexes, scatter
-from secenv.compiled.kernel import inner, step
-from secenv.compiled.lanes import Lanes, Mask, abs2, any_lane, minimum, real, where
-from secenv.solvers.iteration import Problem, normalise, update, weigh
+from secenv.compiled.kernel import inline, inner, step
+from secenv.compiled.lanes import Lanes, Mask, abs2, any_lane, cartesian, minimum, real, where
+from secenv.solvers.iteration import Problem, normalise, unit_factor, update, weigh
 from secenv.solvers.span import copy
 
 _MOMENTUM = 0.9
@@ -32,14 +32,17 @@ def iterate(
     active, converged = count < limit, count < 0.0
     t = 0
     while any_lane(active) or t < trace.shape[1]:
-        objective = weigh(p, v, alpha)
+        objective = weigh(p, v, alpha, t < trace.shape[1])
         if t < trace.shape[1]:
             scatter(trace, (first, t), objective)
         next_outside = update(p, v, outside, following)
-        moved = _distance2(v, outside, following, next_outside)
-        active &= moved < 5.0  # two unit vectors are at most 2 apart, so this stops an overflow
-        _take(active, following, v)
-        outside = where(active, next_outside, outside)
+        factor = unit_factor(following, next_outside)
+        active &= factor > 0.0
+        next_outside = where(active, next_outside * factor, outside)
+        moved = _replace(active, following, factor, v) + abs2(
+            cartesian(next_outside - outside, 0.0)
+        )
+        outside = next_outside
         count += where(active, 1.0, 0.0)
         converged |= active & (moved < tolerance * tolerance)
         active &= ~converged & (count < limit)
@@ -62,11 +65,11 @@ def climb(
     best, length, streak, calm, count = real(-1e300), real(1.0), real(0.0), real(0.0), real(0.0)
     active = count < limit
     while any_lane(active):
-        objective = weigh(p, trial, alpha)
+        objective = weigh(p, trial, alpha, True)
         gain = objective - best
         rose = active & (gain > 0.0)
         best = where(rose, objective, best)
-        next_outside = update(p, trial, trial_outside, following)
+        next_outside = normalise(following, update(p, trial, trial_outside, following))
         _take(rose, v, earlier)
         _take(rose, trial, v)
         _take(rose, following, target)
@@ -92,13 +95,18 @@ def climb(
     return outside, count, calm >= 3.0
 
 
-@inner
-def _distance2(v: Grid, outside: Lanes, other: Grid, other_outside: Lanes) -> Lanes:
-    total = (outside - other_outside) * (outside - other_outside)
+@inline
+def _replace(lanes: Mask, source: Grid, factor: Lanes, v: Grid) -> Lanes:
+    """In the given lanes, v becomes factor × source. Returns the squared distance that it moves."""
+    moved = real(0.0)
     for c in range(len(v)):
+        part = real(0.0)
         for n in range(v.shape[1]):
-            total += abs2(v[c, n] - other[c, n])
-    return total
+            entry = where(lanes, source[c, n] * factor, v[c, n])
+            part += abs2(entry - v[c, n])
+            v[c, n] = entry
+        moved += part
+    return moved
 
 
 @inner

@@ -62,10 +62,12 @@ def zero_forcing_start(channels: Grid, v: Grid, left_out: Lanes, fill: bool) -> 
     """Make v the paper's start: zero-forcing beams and null-space noise, half the power each.
 
     v comes with no beams and with columns of the identity as noise, and `channels` `[K, D]` is
-    used up. Where the null space holds none of those columns the noise is zero, unless `fill`
-    asks to keep them as they are. Returns the factor by which the noise was scaled.
+    used up. Where the null space holds none of those columns the noise is zero. Zero noise is a
+    fixed point, so `fill` keeps the columns instead, but no louder at the users than their own
+    noise. Returns the factor by which the noise was scaled.
     """
     users, size = channels.shape
+    loudness = 1.0 + power(channels, 0, users) / size
     _pseudo_inverse(channels, orthonormalise(channels, _SILENT), v)
     rescale(v, 0, users, inverse_root(power(v, 0, users)))
     whole, projected = power(v, users, len(v)) + left_out, copy(v, len(v), 1)
@@ -74,7 +76,7 @@ def zero_forcing_start(channels: Grid, v: Grid, left_out: Lanes, fill: bool) -> 
             add_multiple(projected, c, dot(channels, k, v, c, size) * -1.0, channels, k, size)
     kept = power(projected, users, len(v)) + left_out
     exists = kept > _ROUNDING * whole
-    factor = inverse_root(where(exists, kept, whole if fill else real(0.0)))
+    factor = inverse_root(where(exists, kept, whole * loudness if fill else real(0.0)))
     for c in range(users, len(v)):
         for n in range(size):
             v[c, n] = where(exists, projected[c, n], v[c, n]) * factor
