@@ -123,8 +123,10 @@ class Leaderboard:
     """Where the trained agents are kept. Finished runs are reused, and unfinished ones resumed."""
     seeds: int = 5
     """Training seeds for each agent."""
-    episodes: int = 400
+    episodes: int = 2000
     """Evaluation episodes for each preset."""
+    seed: int = 1
+    """Picks those episodes."""
     effort: float = 1.0
     """The share of the tuned training steps to take; lower it for a trial."""
     presets: list[str] = field(default_factory=list)

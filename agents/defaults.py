@@ -6,6 +6,8 @@ steps: the default length of a run.
 num_envs: the batch of environments.
 episode_slots: training episodes are cut to this, so that the learner sees many placements.
 reward_scale: rewards are multiplied by this.
+reference_share: on PowerSplit, the rate of this share of noise on the same slot is subtracted from
+    the reward. It follows the agent's rate more closely than JS-GPIP's does.
 net_arch, log_std_init: the network.
 learning_rate: falls linearly to zero over the run.
 """
@@ -19,7 +21,7 @@ ALGORITHMS = ("ppo", "sac", "td3", "dqn", "unfolded")
 
 _SHARED = {"episode_slots": 4, "reward_scale": 1.0, "gamma": 0.0, "net_arch": [128, 128]}
 _REPLAY = _SHARED | {
-    "steps": 200_000,
+    "steps": 150_000,
     "num_envs": 64,
     "learning_rate": 1e-3,
     "batch_size": 256,
@@ -31,7 +33,7 @@ _REPLAY = _SHARED | {
 _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "ppo": _SHARED
     | {
-        "steps": 1_000_000,
+        "steps": 500_000,
         "num_envs": 256,
         "learning_rate": 1e-3,
         "n_steps": 16,
@@ -46,13 +48,13 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "td3": _REPLAY | {"exploration_noise": 0.3, "tau": 0.02},
     "dqn": _REPLAY
     | {
-        "steps": 500_000,
+        "steps": 300_000,
         "exploration_fraction": 0.5,
         "exploration_final_eps": 0.1,
         "target_update_interval": 4096,
     },
     "unfolded": {
-        "steps": 2500,
+        "steps": 3000,
         "batch_size": 64,
         "learning_rate": 3e-3,
         "iterations": 6,
@@ -64,19 +66,22 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
 _BY_TASK: dict[str, dict[str, Any]] = {
     "Precode": {
         "reward_scale": 0.2,
-        "net_arch": [256, 256],
-        "learning_rate": 3e-4,
-        "log_std_init": -2.5,
+        "log_std_init": -2.0,
     },
     "Track": {"gamma": 0.8, "episode_slots": 50, "reward_scale": 0.1},
 }
+_RANGES = {"log_std_init": (-20, 5), "reward_scale": (0, 1e6), "ent_coef": (0, 1e3)}
+"""Other real settings lie from 0 to 1."""
 
 
 def hyperparameters(algorithm: str, task: str, changes: dict[str, Any]) -> dict[str, Any]:
     """The defaults with a user's changes, each checked to be of its default's kind."""
     settings = dict(_BY_ALGORITHM[algorithm])
     if algorithm != "unfolded":
-        settings |= {key: value for key, value in _BY_TASK.get(task, {}).items() if key in settings}
+        settings |= {key: v for key, v in _BY_TASK.get(task, {}).items() if key in settings}
+    if task == "PowerSplit":
+        settings["reference_share"] = 0.3
+        settings |= {"steps": 1_000_000, "ent_coef": 0.02} if algorithm == "ppo" else {}
     for key, value in changes.items():
         if key not in settings:
             raise checks.unknown(f"{algorithm} hyperparameter", key, settings)
@@ -90,7 +95,7 @@ def _like(key: str, value: Any, default: Any) -> Any:
     if isinstance(default, int):
         return checks.whole(key, value, 1, 10**12 if key == "steps" else 10**7)
     if isinstance(default, float) or (key == "ent_coef" and value != default):
-        return checks.number(key, value, -20 if key == "log_std_init" else 0)
+        return checks.number(key, value, *_RANGES.get(key, (0, 1)))
     if key == "net_arch":
         if not isinstance(value, list | tuple):
             raise InputError(f"net_arch={value!r} is not a list; give widths such as [128,128].")
@@ -103,6 +108,7 @@ def task_options(algorithm: str, task: str) -> dict[str, Any]:
     if algorithm == "unfolded":
         return {}
     return {
-        "reward": "advantage",
+        # JS-GPIP's rate is a good baseline only for agents whose rate moves with it.
+        "reward": "advantage" if task in ("Tune", "Track") else "secrecy",
         "discrete": algorithm == "dqn" or (algorithm, task) == ("ppo", "Track"),
-    }
+    } | ({"noise_columns": 0} if task == "Precode" else {})

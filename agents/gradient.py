@@ -24,7 +24,7 @@ HELD_OUT = [
     for s in (Scenario(**PRESETS[name]) for name in ("single-user", "large", "crowded"))
 ]
 """Sizes that varied training skips, so that results on them show generalisation."""
-_MODE_WEIGHTS = {"perfect": 3, "covariance": 1, "delayed": 1}
+_MODE_WEIGHTS = {"perfect": 2, "covariance": 2, "delayed": 1}
 _OWN_SHARE = 0.4
 _MOST_ANTENNAS = 12
 _EARLY_WEIGHT = 0.02

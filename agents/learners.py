@@ -1,7 +1,5 @@
 """From a run's algorithm to the code that trains it and plays it."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 
 import torch
@@ -30,14 +28,3 @@ def load_policy(folder: Path, scenario: AnyScenario) -> Policy:
     with torch.random.fork_rng(devices=[]):  # building a network draws its first weights
         family = gradient if run.algorithm == "unfolded" else reinforcement
         return family.load_policy(run, folder, scenario)
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """Keep torch to one thread: the networks are small, and sums then have a fixed order."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

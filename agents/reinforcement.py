@@ -15,18 +15,22 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from agents import runs
+from agents.threads import one_thread
 from agents.vec_env import make_vec_env
 from secenv import limits
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.checks import InputError
-from secenv.envs.loop import TASKS, SlotLoop
+from secenv.envs.loop import SlotLoop
+from secenv.moments import moments
 from secenv.policy import Policy
+from secenv.secrecy import score
 from secenv.seeds import first_seed
 
 _OURS = (
     "num_envs",
     "episode_slots",
     "reward_scale",
+    "reference_share",
     "net_arch",
     "log_std_init",
     "exploration_noise",
@@ -52,7 +56,7 @@ def _network_settings(run: runs.Run) -> dict[str, Any]:
     chosen = {
         k: run.hyperparameters[k] for k in ("net_arch", "log_std_init") if k in run.hyperparameters
     }
-    return chosen | {"features_extractor_class": Standardise}
+    return chosen | {"features_extractor_class": Standardise, "activation_fn": torch.nn.ReLU}
 
 
 def _algorithm(run: runs.Run) -> Any:
@@ -60,8 +64,12 @@ def _algorithm(run: runs.Run) -> Any:
 
 
 def _as_policy(network: Any, run: runs.Run) -> Policy:
+    @one_thread()
+    def act(observations: np.ndarray) -> np.ndarray:
+        return network.predict(observations, deterministic=True)[0]
+
     return Policy(
-        act=lambda observations: network.predict(observations, deterministic=True)[0],
+        act=act,
         task=run.task,
         options={
             key: value for key, value in run.options.items() if key not in ("reward", "oracle")
@@ -97,7 +105,7 @@ class ReinforcementLearner:
         if not (getattr(scenario, "waypoints", ()) or getattr(scenario, "events", ())):
             scenario = make_scenario(scenario, slots=min(scenario.slots, hyper["episode_slots"]))
         env = make_vec_env(run.task, hyper["num_envs"], scenario=scenario, **run.options)
-        self._env = _ForLearning(env, hyper["reward_scale"], TASKS[run.task].sequential)
+        self._env = _ForLearning(env, hyper["reward_scale"], hyper.get("reference_share"))
         settings = {key: value for key, value in hyper.items() if key not in _OURS}
         settings["learning_rate"] = lambda remaining: hyper["learning_rate"] * max(remaining, 0)
         if "exploration_noise" in hyper:
@@ -163,19 +171,29 @@ class ReinforcementLearner:
 
 
 class _ForLearning(VecEnvWrapper):
-    """Scales rewards, and spares a bandit's learner the valuing of final observations."""
+    """Shapes what the learner sees, without changing which actions are best."""
 
-    def __init__(self, env: VecEnv, reward_scale: float, sequential: bool) -> None:
+    def __init__(self, env: VecEnv, reward_scale: float, reference: float | None) -> None:
         super().__init__(env)
-        self._reward_scale, self._sequential = reward_scale, sequential
+        self._loop: SlotLoop = env.get_attr("_loop", 0)[0]
+        self._reward_scale, self._reference = reward_scale, reference
 
     def reset(self) -> Any:
         return self.venv.reset()
 
     def step_wait(self) -> Any:
+        baseline = self._reference_rates()
         observations, rewards, dones, infos = self.venv.step_wait()
-        infos = infos if self._sequential else [{} for _ in infos]
-        return observations, rewards * self._reward_scale, dones, infos
+        if not self._loop.task.sequential:  # spares the learner the valuing of final observations
+            infos = [{} for _ in infos]
+        return observations, (rewards - baseline) * self._reward_scale, dones, infos
+
+    def _reference_rates(self) -> Any:
+        if self._reference is None:
+            return 0.0
+        loop = self._loop
+        decision = loop.task.decide(np.full((loop.batch, 1), 2 * self._reference - 1))
+        return score(moments(loop.world.now.link), decision.columns).sum_secrecy
 
 
 class _Ticker(BaseCallback):

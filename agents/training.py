@@ -11,7 +11,8 @@ from tqdm import tqdm
 from agents import curve, defaults, runs
 from agents.differentiable import for_training
 from agents.gradient import modes_for
-from agents.learners import Learner, make_learner, one_thread
+from agents.learners import Learner, make_learner
+from agents.threads import one_thread
 from secenv import checks, storage
 from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario, split_settings
 from secenv.checks import InputError

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.differentiable import abs2, beside_each_beam
+from agents.threads import one_thread
 from secenv.link import Link
 from secenv.moments import Moments, moments
 from secenv.precoder import Precoder, mix, unit
@@ -41,6 +42,7 @@ class Receivers(NamedTuple):
     outer: Tensor  # [B, K + M, N, N], the second moments
     gain: Tensor  # [B, K + M], their traces
     users: int
+    eavesdropper_rank: int
 
     @classmethod
     def of(cls, heard: Moments) -> "Receivers":
@@ -48,7 +50,9 @@ class Receivers(NamedTuple):
         ranks = [heard.user_rank] * heard.users + [heard.eavesdropper_rank] * heard.eavesdroppers
         owner = torch.eye(len(ranks), dtype=torch.float64).repeat_interleave(torch.tensor(ranks), 1)
         outer = torch.stack([part.mT @ part.conj() for part in rows.split(ranks, 1)], 1)
-        return cls(rows, owner, outer, abs2(rows).sum(-1) @ owner.T, heard.users)
+        return cls(
+            rows, owner, outer, abs2(rows).sum(-1) @ owner.T, heard.users, heard.eavesdropper_rank
+        )
 
 
 class Hearing(NamedTuple):
@@ -58,6 +62,7 @@ class Hearing(NamedTuple):
     powers: Tensor  # [B, K + M, K + J]
     beside: Tensor  # [B, K + M, K]
     rates: Tensor  # [B, K + M, K]
+    grams: Tensor | None  # [B, M, K + J, K + J], VᴴQV of eavesdroppers whose channel is uncertain
 
 
 def listen(receivers: Receivers, v: Tensor) -> Hearing:
@@ -65,15 +70,61 @@ def listen(receivers: Receivers, v: Tensor) -> Hearing:
     heard = receivers.rows.conj() @ v
     powers = receivers.owner @ abs2(heard)
     beside = beside_each_beam(powers, receivers.users)
-    return Hearing(heard, powers, beside, torch.log2(1 + powers[..., : receivers.users] / beside))
+    rates, grams = torch.log2(1 + powers[..., : receivers.users] / beside), None
+    if receivers.eavesdropper_rank > 1 and len(receivers.owner) > receivers.users:
+        theirs = _by_eavesdropper(receivers, heard)
+        grams = theirs.mH @ theirs
+    return Hearing(heard, powers, beside, rates, grams)
+
+
+def _by_eavesdropper(receivers: Receivers, heard: Tensor) -> Tensor:
+    """The eavesdroppers' rows, `[B, M, rank, K + J]`."""
+    count, rank = len(receivers.owner) - receivers.users, receivers.eavesdropper_rank
+    return heard[:, -count * rank :].unflatten(1, (count, rank))
+
+
+def _spread(hearing: Hearing, users: int) -> list[Tensor]:
+    """How much each leak varies with an uncertain channel, as two features `[B, M, K]`.
+
+    They are the concentration of the interference in few directions, and its overlap with the beam.
+    """
+    if hearing.grams is None:
+        return [torch.tensor(0.0)] * 2
+    overlaps, beside = abs2(hearing.grams), hearing.beside[:, users:]
+    others = 1 - torch.eye(overlaps.shape[-1], users, dtype=beside.dtype)
+    with_others = overlaps @ others
+    shared = with_others.diagonal(dim1=2, dim2=3) / (1 + hearing.powers[:, users:, :users])
+    return [(with_others * others).sum(2) / beside**2, shared / beside]
+
+
+def _spread_gradient(receivers: Receivers, hearing: Hearing, weights: Tensor) -> Tensor:
+    """What A_KKT v gains from the next term of E ln(1 + gᴴSg) ≈ ln T − κ ‖VᴴQV‖²/2T².
+
+    The paper's approximation stops at ln T. `weights`, `[B, M, K, 2]`, holds κ times the leak's
+    weight: for all that the eavesdropper hears, and for what it hears beside the beam.
+    """
+    assert hearing.grams is not None
+    k = receivers.users
+    total = 1 + hearing.powers[:, k:].sum(-1)
+    others = 1 - torch.eye(k, hearing.heard.shape[-1], dtype=total.dtype)
+    beside = (others.T * (weights[..., 1] / hearing.beside[:, k:] ** 2)[:, :, None]) @ others
+    mixing = hearing.grams * ((weights[..., 0].sum(-1) / total**2)[..., None, None] - beside)
+    mixed = (_by_eavesdropper(receivers, hearing.heard) @ mixing).flatten(1, 2)
+    return receivers.rows[:, -mixed.shape[1] :].mT @ mixed
 
 
 def iterate(
-    receivers: Receivers, v: Tensor, hearing: Hearing, user_weights: Tensor, leak_weights: Tensor
+    receivers: Receivers,
+    v: Tensor,
+    hearing: Hearing,
+    user_weights: Tensor,
+    leak_weights: Tensor,
+    kappas: Tensor | None = None,
 ) -> Tensor:
     """B_KKT⁻¹ A_KKT v (Lemma 1), unnormalised, for weights `[B, K]` and `[B, M, K]`.
 
-    The paper's weights are 1 for each user and a softmax of R_mk/α for the leaks.
+    The paper's weights are 1 for each user and a softmax of R_mk/α for the leaks, and it has no
+    `kappas` (see `_spread_gradient`).
     """
     k, (batch, antennas, width) = receivers.users, v.shape
     total = 1 + hearing.powers.sum(-1)
@@ -83,6 +134,8 @@ def iterate(
     a = torch.cat([own.expand(-1, -1, width), leak @ others], 1)
     a0 = own.sum(1) + leak.sum((1, 2))[:, None]
     z = receivers.rows.mT @ (receivers.owner.T @ a * hearing.heard) + a0[..., None] * v
+    if kappas is not None and hearing.grams is not None:
+        z = z + _spread_gradient(receivers, hearing, kappas * leak_weights[..., None])
 
     b_users = user_weights / hearing.beside[:, :k].diagonal(dim1=1, dim2=2)
     b = torch.cat([b_users, leak_weights.sum(-1) / total[:, k:]], 1)
@@ -132,10 +185,10 @@ class Unrolled(nn.Module):
     def __init__(self, iterations: int, width: int) -> None:
         super().__init__()
         self.iterations = iterations
-        self.pair = _layers(16 + iterations, width, width)
+        self.pair = _layers(18 + iterations, width, width)
         self.across_eavesdroppers = nn.Linear(width, width, bias=False)
         self.across_users = nn.Linear(width, width, bias=False)
-        self.pair_head, self.user_head = _head(width, 3), _head(width, 1)
+        self.pair_head, self.user_head = _head(width, 5), _head(width, 1)
         self.column = _layers(2 * width + 5, width)
         self.column_head = _head(width, 3)
 
@@ -153,8 +206,8 @@ class Unrolled(nn.Module):
                 state = self._encode(receivers, hearing, gap, power, index, state)
             else:
                 state = torch.zeros(*state.shape[:3], self.pair_head.in_features)
-            user_weights, leak_weights, per_user = self._weights(state, gap)
-            target = _unit(iterate(receivers, v, hearing, user_weights, leak_weights))
+            *weights, per_user = self._weights(state, gap)
+            target = _unit(iterate(receivers, v, hearing, *weights))
             earlier, v = v, self._step(v, target, earlier, power, per_user)
             iterates.append(v)
         return iterates
@@ -183,6 +236,7 @@ class Unrolled(nn.Module):
             _level(hearing.powers[:, k:, :k]),
             _level(hearing.powers[:, k:, k:].sum(-1, keepdim=True)),
             _level(hearing.beside[:, :k].diagonal(dim1=1, dim2=2))[:, None],
+            *_spread(hearing, k),
             gain[:, k:, None],
             gain[:, None, :k],
             share[..., :k] + math.log(k) / 5,
@@ -197,13 +251,15 @@ class Unrolled(nn.Module):
         context = self.across_eavesdroppers((attention * state).sum(1, keepdim=True))
         return nn.functional.silu(state + context + self.across_users(state.mean(2, keepdim=True)))
 
-    def _weights(self, state: Tensor, gap: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The weights of the users' rates and of the leaks, and a state for each user."""
-        nudge, sharpness, scale = _bounded(self.pair_head(state), 4).unbind(-1)
+    def _weights(self, state: Tensor, gap: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The weights that `iterate` takes, and a state for each user."""
+        outputs = _bounded(self.pair_head(state), 4)
+        nudge, sharpness, scale = outputs[..., :3].unbind(-1)
         softmax = torch.softmax(gap * torch.exp(sharpness) / ALPHA + nudge, 1)
         per_user = (softmax.float()[..., None] * state).sum(1)
         user_weights = torch.exp(_bounded(self.user_head(per_user)[..., 0], 4))
-        return user_weights, user_weights[:, None] * softmax * torch.exp(scale), per_user
+        leak_weights = user_weights[:, None] * softmax * torch.exp(scale)
+        return user_weights, leak_weights, outputs[..., 3:] / 2, per_user
 
     def _step(
         self, v: Tensor, target: Tensor, earlier: Tensor, power: Tensor, per_user: Tensor
@@ -248,7 +304,7 @@ class Unfolded(nn.ModuleDict):
 
     def precode(self, csi: Link) -> Solution:
         """The last iterate. It never claims to have converged."""
-        with torch.no_grad():
+        with torch.no_grad(), one_thread():
             v = self(csi)[-1].numpy().reshape(*csi.shape, csi.sizes[0], -1)
         return Solution(Precoder(*np.split(v, [csi.sizes[1]], -1)), self.iterations, False)
 

@@ -13,6 +13,9 @@ Number = Annotated[float | None, tyro.conf.arg(metavar="NUMBER")]
 Text = Annotated[str | None, tyro.conf.arg(metavar="TEXT")]
 Pairs = Annotated[list[str], tyro.conf.UseAppendAction, tyro.conf.arg(metavar="KEY=VALUE")]
 
+_KEYWORDS = {"scenario", "task", "batch", "num_envs", "progress", "hyperparameters"}
+"""Names that the functions behind the commands take, and that no setting may shadow."""
+
 
 @dataclass(kw_only=True)
 class ScenarioFlags:
@@ -46,7 +49,11 @@ class ScenarioFlags:
     def overrides(self) -> dict[str, Any]:
         """The settings that were given, as keywords for `make_scenario`."""
         flags = {f.name: getattr(self, f.name) for f in fields(ScenarioFlags) if f.name != "set"}
-        return {name: v for name, v in flags.items() if v is not None} | parse_pairs(self.set)
+        pairs = parse_pairs(self.set)
+        taken = {f.name for f in fields(self)} - flags.keys() | _KEYWORDS
+        if clashes := pairs.keys() & taken:
+            raise InputError(f"{min(clashes)} is not for --set; see the command's --help.")
+        return {name: value for name, value in flags.items() if value is not None} | pairs
 
 
 def parse_pairs(pairs: list[str]) -> dict[str, Any]:

@@ -100,8 +100,6 @@ class Run(ScenarioFlags):
             "keep_channels": self.keep_channels,
             "keep_precoders": self.keep_precoders,
         }
-        if clashes := self.overrides().keys() & {*settings, "policy", "seed", "progress"}:
-            raise InputError(f"{min(clashes)} is not for --set; see `secenv run --help`.")
         seeds = range(self.seed or 0, (self.seed or 0) + self.episodes)
         return [play(policy, seed=s, progress=True, **settings, **self.overrides()) for s in seeds]
 
