@@ -10,7 +10,7 @@ from secenv import checks
 from secenv.channel.sources import AnyScenario
 from secenv.envs.observations import GAIN_CENTRE_DB, GAIN_SCALE_DB, summary_size
 from secenv.envs.track import RATE_SCALE, Track
-from secenv.envs.tune import SHIFT_RANGE, action_for_alpha
+from secenv.envs.tune import action_for_alpha
 from secenv.policy import Policy
 from secenv.solvers.gpi import ALPHA
 
@@ -21,13 +21,13 @@ def knobs(
     noise_columns: int | None = None,
     shift: float = 0.0,
 ) -> Policy:
-    """Tune with fixed alpha, noise_columns and shift (of the noise share's log-odds)"""
+    """Tune with fixed alpha, noise_columns and shift (from -1 to 1)"""
     antennas = scenario.antennas
     used = checks.whole(
         "noise_columns", antennas if noise_columns is None else noise_columns, 0, antennas
     )
-    shift = checks.number("shift", shift, -SHIFT_RANGE, SHIFT_RANGE)
-    action = [action_for_alpha(alpha), used / antennas - 1, shift / SHIFT_RANGE]
+    shift = checks.number("shift", shift, -1, 1)
+    action = [action_for_alpha(alpha), used / antennas - 1, shift]
     return Policy(act=lambda seen: np.tile(action, (len(seen), 1)), task="Tune")
 
 
@@ -87,7 +87,7 @@ def _tracker(
     task, smoothing = Track(scenario, **costs), action_for_alpha(alpha)
     refresh = [1.0, task.action_for_iterations(iterations), smoothing]
     wait = [-1.0, task.action_for_iterations(between), smoothing]
-    age_entry = summary_size(scenario.users + scenario.eavesdroppers)
+    age_entry = summary_size(scenario.users, scenario.eavesdroppers)
 
     def act(seen: np.ndarray) -> np.ndarray:
         age = np.rint(np.expm1(2.0 * seen[:, age_entry]))

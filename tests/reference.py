@@ -24,17 +24,20 @@ def start(H, J):
     """Zero-forcing beams [N, K] and null-space noise [N, J], with half the power each.
 
     The beams take all the power if J = 0. Where the users H [K, N] leave no null space, the noise
-    starts from the identity's columns, since zero noise is a fixed point of the iteration.
+    starts from the identity's columns, since zero noise is a fixed point of the iteration, and is
+    no louder at the users than their own noise.
     """
     heard = np.asarray(H, dtype=complex).conj()
     N = heard.shape[1]
     beams = np.linalg.pinv(heard)
     if J == 0:
         return unit(beams), np.zeros((N, 0), dtype=complex)
-    projector = np.eye(N, dtype=complex)
     if np.linalg.matrix_rank(heard) < N:
-        projector -= beams @ heard
-    return unit(beams) / np.sqrt(2), unit(projector[:, :J]) / np.sqrt(2)
+        noise = unit((np.eye(N) - beams @ heard)[:, :J])
+        return unit(beams) / np.sqrt(2), noise / np.sqrt(2)
+    noise = np.eye(N, J, dtype=complex) / np.sqrt(J * (1 + np.linalg.norm(heard) ** 2 / N))
+    both = unit(np.hstack([unit(beams), noise]))
+    return both[:, :-J], both[:, -J:]
 
 
 def iterate(user_moments, eavesdropper_moments, beams, noise, alpha):

@@ -37,7 +37,7 @@ def dense_moments(solver, link):
 
 def dense_iterates(solver, link, noise_columns, alpha=2.0, start=None, steps=STEPS):
     estimate = link.users * (link.correlation[: link.sizes[1], None] if "robust" in solver else 1)
-    iterates = [start or reference.start(estimate, noise_columns)]
+    iterates = [start or reference.start(estimate * 10 ** (link.snr_db / 20), noise_columns)]
     for _ in range(steps):
         iterates.append(reference.iterate(*dense_moments(solver, link), *iterates[-1], alpha))
     return iterates

@@ -41,7 +41,13 @@ def test_the_summary_is_gains_and_correlations(csi):
         for i in range(6)
         for j in range(i)
     ]
-    np.testing.assert_allclose(observation, [*observed_gain(powers, 119), *correlations], 0, 1e-6)
+    beams = np.linalg.pinv(known.users.conj())
+    probes = [np.outer(f, f.conj()) / np.vdot(f, f) for f in beams.T]
+    probes.append((np.eye(8) - beams @ known.users.conj()) / 6)
+    along = [np.trace(moments[k] @ probes[k]).real for k in range(2)]
+    along += [np.trace(Q @ probe).real for Q in moments[2:] for probe in probes]
+    expected = [*observed_gain(powers, 119), *correlations, *observed_gain(along, 119)]
+    np.testing.assert_allclose(observation, expected, 0, 1e-6)
 
 
 def test_precode_shows_directions_gains_covariances_and_correlations():

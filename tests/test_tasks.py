@@ -46,10 +46,10 @@ def test_knobs_are_read_in_the_order_given():
 
 
 @pytest.mark.parametrize("shift", [-1, 0.25])
-def test_a_shift_multiplies_the_odds_of_the_noise_share(shift):
+def test_a_shift_moves_power_between_the_beams_and_the_noise(shift):
     centre, shifted = (sent("Tune", [a], knobs="shift")[0] for a in (0, shift))
-    odds = [p.noise_share / (1 - p.noise_share) for p in (centre, shifted)]
-    assert (odds[1] / odds[0], shifted.power) == pytest.approx((np.exp(4 * shift), 1))
+    expected = 0 if shift < 0 else centre.noise_share + shift / 2 * (1 - centre.noise_share)
+    assert (shifted.noise_share, shifted.power) == pytest.approx((expected, 1))
 
 
 def test_discrete_tune_offers_the_default():

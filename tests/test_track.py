@@ -7,7 +7,7 @@ from helpers import assert_same, channels_of, make, make_vec, stacked
 import secenv
 
 WAIT, REFRESH, REFRESH_AND_ITERATE = [-1, -1, 0], [1, -1, 0], [1, 0, 0]
-AGE = 21
+AGE = 35
 """The age's place in an observation of six receivers."""
 
 

@@ -141,22 +141,21 @@ def gather(typing: Any, array: Any, index: Any) -> Any:
         halves = [_shuffle(b, parts[0], parts[1], range(part, 2 * LANES, 2)) for part in (0, 1)]
         return cgutils.pack_struct(b, halves)
 
-    result = {types.float64: REAL, types.uint64: REAL, types.complex128: COMPLEX}[array.dtype]
+    result: Any = {types.float64: REAL, types.uint64: REAL, types.complex128: COMPLEX}[array.dtype]
     return result(array, types.UniTuple(types.int64, array.ndim)), lower
 
 
 @intrinsic
 def scatter(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """The reverse of `gather`: write each lane to its member. Reals are cast to the array's type."""
+    """The reverse of `gather`: write each lane to its member, cast to the array's type."""
 
     def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
         for lane, address in enumerate(_addresses(context, b, array, *values[:2])):
             if element == REAL:
                 value = b.extract_element(values[2], I32(lane))
                 pointer = b.bitcast(address, context.get_data_type(array.dtype).as_pointer())
-                context.pack_value(
-                    b, array.dtype, context.cast(b, value, types.float64, array.dtype), pointer
-                )
+                value = context.cast(b, value, types.float64, array.dtype)
+                context.pack_value(b, array.dtype, value, pointer)
             else:
                 x, y = b.extract_value(values[2], 0), b.extract_value(values[2], 1)
                 pair = _shuffle(b, x, y, (lane, lane + LANES))

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from secenv.compiled.kernel import Kernel, inline
+from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.link import Link, eavesdropper_snr_db
 from secenv.moments import Moments, first_row, moments
+from secenv.solvers.linear import zero_forcing_and_null_space
 
 BOUND = 10.0
 """Observations lie within ± this."""
@@ -20,59 +21,88 @@ def _observed_gain(power: float) -> float:
     return (10 * math.log10(min(max(power, _WEAKEST), _STRONGEST)) - GAIN_CENTRE_DB) / GAIN_SCALE_DB
 
 
-def summary_size(receivers: int) -> int:
+def summary_size(users: int, eavesdroppers: int) -> int:
     """The length of `summary`."""
-    return receivers * (receivers + 1) // 2
+    receivers = users + eavesdroppers
+    return receivers * (receivers + 1) // 2 + users + eavesdroppers * (users + 1)
 
 
 def summary(heard: Moments) -> np.ndarray:
-    """Each receiver's gain, then the correlation of each pair, `[B, summary_size]`.
+    """Gains and correlations, `[B, summary_size]`: users first, then eavesdroppers by falling gain.
 
-    Users come first, then eavesdroppers from the strongest down. The correlation of second moments
-    Q and Q' is √(tr QQ' / tr Q tr Q'), which for two channels is the cosine between them. None of
-    this changes with a receiver's phase, a unitary map of the antennas or the eavesdroppers' order.
+    First each receiver's gain. Then the correlation of each with those before it, which for second
+    moments Q and Q' is √(tr QQ' / tr Q tr Q'), and so for two channels the cosine between them.
+    Then each user's gain along its zero-forcing beam. Last, each eavesdropper's gain along each of
+    those beams and along the users' null space. None of this changes with a receiver's phase, a
+    unitary map of the antennas or the eavesdroppers' order.
     """
     batch, rows, antennas = heard.rows.shape
-    out = np.empty((batch, summary_size(heard.users + heard.eavesdroppers)), np.float32)
-    _summarise(batch, 1 + 300_000 // (rows * rows * antennas), heard.rows, heard.layout, out)
+    out = np.empty((batch, summary_size(heard.users, heard.eavesdroppers)), np.float32)
+    probes = zero_forcing_and_null_space(heard.user_channels(), None)
+    grain = 1 + 100_000 // (rows * (rows + antennas) * antennas)
+    _summarise(batch, grain, heard.rows, heard.layout, probes, out)
     return out
 
 
 @Kernel
 def _summarise(
-    begin: int, end: int, rows: np.ndarray, layout: tuple[int, int, int, int], out: np.ndarray
+    begin: int,
+    end: int,
+    all_rows: np.ndarray,
+    layout: tuple[int, int, int, int],
+    all_probes: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     users, receivers = layout[0], layout[0] + layout[1]
     gains, order = np.empty(receivers), np.empty(receivers, np.int64)
     for b in range(begin, end):
+        rows, probes = all_rows[b], all_probes[b]
         for r in range(receivers):
-            gains[r] = 0.0
-            for i in range(first_row(layout, r), first_row(layout, r + 1)):
-                gains[r] += _inner(rows[b, i], rows[b, i]).real
+            gains[r] = _power(rows[_owned(layout, r)])
             place = r
             while place > users and gains[order[place - 1]] < gains[r]:
                 order[place] = order[place - 1]
                 place -= 1
             order[place] = r
-        entry = receivers
+        pair, probe = receivers, receivers * (receivers + 1) // 2
         for place in range(receivers):
             r = order[place]
+            own = rows[_owned(layout, r)]
             out[b, place] = _observed_gain(gains[r])
             for other in order[:place]:
-                overlap = 0.0
-                for i in range(first_row(layout, r), first_row(layout, r + 1)):
-                    for j in range(first_row(layout, other), first_row(layout, other + 1)):
-                        product = _inner(rows[b, i], rows[b, j])
-                        overlap += product.real**2 + product.imag**2
-                out[b, entry] = math.sqrt(overlap / max(gains[r] * gains[other], 1e-300))
-                entry += 1
+                overlap = _overlap(own, rows[_owned(layout, other)])
+                out[b, pair] = math.sqrt(overlap / max(gains[r] * gains[other], 1e-300))
+                pair += 1
+            for k in range(r, r + 1) if r < users else range(users + 1):
+                along = probes[k : k + 1 if k < users else len(probes)]
+                out[b, probe] = _observed_gain(_overlap(own, along) / max(_power(along), 1e-300))
+                probe += 1
 
 
 @inline
-def _inner(x: np.ndarray, y: np.ndarray) -> complex:
-    total = 0j
-    for n in range(len(x)):
-        total += x[n].conjugate() * y[n]
+def _owned(layout: tuple[int, int, int, int], receiver: int) -> slice:
+    return slice(first_row(layout, receiver), first_row(layout, receiver + 1))
+
+
+@inner
+def _power(x: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        for n in range(x.shape[1]):
+            total += x[i, n].real ** 2 + x[i, n].imag ** 2
+    return total
+
+
+@inner
+def _overlap(x: np.ndarray, y: np.ndarray) -> float:
+    """Σ |xᴴy|² over all pairs of rows."""
+    total = 0.0
+    for i in range(len(x)):
+        for j in range(len(y)):
+            product = 0j
+            for n in range(x.shape[1]):
+                product += x[i, n].conjugate() * y[j, n]
+            total += product.real**2 + product.imag**2
     return total
 
 

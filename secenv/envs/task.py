@@ -45,7 +45,7 @@ class Task(abc.ABC):
     @property
     def observation_size(self) -> int:
         """The length of an observation."""
-        return observations.summary_size(self.scenario.users + self.scenario.eavesdroppers)
+        return observations.summary_size(self.scenario.users, self.scenario.eavesdroppers)
 
     @property
     @abc.abstractmethod

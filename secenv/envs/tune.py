@@ -10,14 +10,14 @@ from secenv import checks
 from secenv.checks import InputError
 from secenv.envs.task import Decision, Task
 from secenv.moments import moments
-from secenv.precoder import unit
+from secenv.precoder import power_of
 from secenv.solvers.gpi import ALPHA, gpi
 
 KNOBS = ("alpha", "noise_columns", "shift")
 ALPHA_DECADES = 1.5
 """An action of ±1 moves α this many decades from its default."""
-SHIFT_RANGE = 4.0
-"""An action of ±1 moves the log-odds of the noise's share by this."""
+MOST_SHIFT = 0.5
+"""The share of the beams' power that an action of +1 gives to the noise."""
 
 
 def alpha_of(action: np.ndarray) -> np.ndarray:
@@ -43,7 +43,8 @@ class Tune(Task):
     Action: one entry a in [−1, 1] for each of `knobs`, in that order. Zero is default JS-GPIP.
         alpha: α = 2 × 10^(1.5 a).
         noise_columns: J = N (1 + a), rounded, and at most N.
-        shift: after the solve, the odds of the noise's power share are multiplied by e^(4 a).
+        shift: after the solve, a share a/2 of the beams' power goes to the noise if a > 0, and a
+            share −a of the noise's power to the beams if a < 0. With no noise it does nothing.
     """
 
     knobs: Any = KNOBS
@@ -65,7 +66,7 @@ class Tune(Task):
         levels = {
             "alpha": [-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.8],
             "noise_columns": [-1.0, 0.0, 1 / self.scenario.antennas - 1],
-            "shift": [-0.5, -0.25, 0.0, 0.25, 0.5],
+            "shift": [-0.5, -0.2, 0.0, 0.2, 0.5],
         }
         return [levels[knob] for knob in self.knobs]
 
@@ -77,10 +78,14 @@ class Tune(Task):
         alpha = alpha_of(knobs["alpha"]) if "alpha" in knobs else ALPHA
         columns, iterations, converged, _ = gpi(moments(self.csi), used, alpha=alpha)
         if "shift" in knobs:
-            columns = _shifted(columns, self.scenario.users, SHIFT_RANGE * knobs["shift"])
+            columns = _shifted(columns, self.scenario.users, knobs["shift"])
         return Decision(columns, {"iterations": iterations, "converged": converged})
 
 
-def _shifted(columns: np.ndarray, users: int, log_odds: np.ndarray) -> np.ndarray:
-    columns[:, users:] *= np.exp(log_odds / 2)[:, None, None]
-    return np.where(log_odds[:, None, None] == 0, columns, unit(columns))
+def _shifted(columns: np.ndarray, users: int, shift: np.ndarray) -> np.ndarray:
+    beams, noise = power_of(columns[:, :users]), power_of(columns[:, users:])
+    moved = np.where(shift > 0, MOST_SHIFT * shift * beams, shift * noise)
+    moved *= np.minimum(beams, noise) > 1e-200
+    columns[:, :users] *= np.sqrt(1 - moved / np.maximum(beams, 1e-200))[:, None, None]
+    columns[:, users:] *= np.sqrt(1 + moved / np.maximum(noise, 1e-200))[:, None, None]
+    return columns

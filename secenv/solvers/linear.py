@@ -9,7 +9,7 @@ from secenv.solvers.gpi import gpi
 
 def zero_forcing(heard: Moments) -> np.ndarray:
     """The pseudo-inverse of the users' channels, scaled as a whole."""
-    return _start(heard.user_channels(), 0)
+    return zero_forcing_and_null_space(heard.user_channels(), 0)
 
 
 def matched(heard: Moments) -> np.ndarray:
@@ -33,16 +33,21 @@ def regularised_against_eavesdroppers(heard: Moments) -> np.ndarray:
 
 def null_space_noise(heard: Moments, noise_columns: int | None) -> np.ndarray:
     """The first J columns of the projector onto the users' null space; zero where there is none."""
-    return unit(_start(heard.user_channels(), noise_columns)[:, heard.users :])
+    return unit(zero_forcing_and_null_space(heard.user_channels(), noise_columns)[:, heard.users :])
 
 
 def _regularised(channels: np.ndarray, users: int) -> np.ndarray:
     """Zero forcing on [H, √K I] is RZF on H, and needs no inverse of a near-singular matrix."""
     batch, count, antennas = channels.shape
     ridge = np.broadcast_to(np.sqrt(users) * np.eye(count), (batch, count, count))
-    return unit(_start(np.concatenate([channels, ridge], axis=-1), 0)[:, :users, :antennas])
+    return unit(
+        zero_forcing_and_null_space(np.concatenate([channels, ridge], axis=-1), 0)[
+            :, :users, :antennas
+        ]
+    )
 
 
-def _start(channels: np.ndarray, noise_columns: int | None) -> np.ndarray:
+def zero_forcing_and_null_space(channels: np.ndarray, noise_columns: int | None) -> np.ndarray:
+    """The paper's start for users with these channels, with no noise where it has no null space."""
     heard = Moments(np.ascontiguousarray(channels), channels.shape[1], 0)
     return gpi(heard, noise_columns, max_iterations=0, fill=False).columns

@@ -79,7 +79,7 @@ def solve(solver: str, link: Link, **options: Any) -> Solution:
 def run(name: str, link: Link, options: dict[str, Any]) -> Result:
     """`solve` for a correctly spelt name, with the batch left flat."""
     solver = SOLVERS[name]
-    if link.sizes[2]:
+    if solver.instead and link.sizes[2]:
         check_csi(name, link.eavesdroppers is not None, link.eavesdropper_covariances is not None)
     checked = check_options(name, options, link.users.shape[-1])
     if "start" in checked:
