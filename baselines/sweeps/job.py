@@ -2,8 +2,6 @@
 
 import dataclasses
 import json
-import os
-import sys
 import tempfile
 import threading
 import time
@@ -15,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from baselines.comparison import compare
+from baselines.machine import use_one_thread
 from baselines.sweeps.file import Table
 from baselines.sweeps.inputs import Files, pack, unpack
 from secenv import storage
@@ -25,7 +23,6 @@ from secenv.channel.sources import make_scenario
 from secenv.checks import InputError, MissingExtraError
 from secenv.plugins import load_entry_point
 
-_THREAD_VARIABLES = ("SECENV_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _one_at_a_time = threading.Lock()
 """Trainings seed generators that the whole process shares, so two at once would not repeat."""
 
@@ -96,7 +93,7 @@ def execute(job: Job, channels: np.ndarray | None, run: Files | None) -> Outcome
     with _one_at_a_time, warnings.catch_warnings(record=True) as caught:
         try:
             with tempfile.TemporaryDirectory(prefix="secenv-job-") as scratch:
-                _use_one_thread()
+                use_one_thread()
                 record, trained = _work(job, channels, run, Path(scratch))
         except (Exception, SystemExit) as error:
             return Outcome(error=describe(error))
@@ -107,14 +104,6 @@ def describe(error: BaseException) -> str:
     """An error in one line."""
     ours = isinstance(error, InputError | MissingExtraError)
     return str(error) if ours else f"{type(error).__name__}: {error}"
-
-
-def _use_one_thread() -> None:
-    """The variables reach libraries that load later, and the calls those already loaded."""
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    threadpool_limits(1)
-    if torch := sys.modules.get("torch"):
-        torch.set_num_threads(1)
 
 
 def _work(

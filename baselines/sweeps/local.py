@@ -18,6 +18,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from baselines.machine import core_count
 from baselines.sweeps.job import Job, Outcome, execute
 
 _ATTEMPTS = 2
@@ -51,13 +52,6 @@ def run_locally(
     finally:
         for worker in (*idle, *(worker for worker, _, _ in busy.values())):
             worker.stop()
-
-
-def core_count() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class _Worker:
