@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from secenv.channel.sources import make_scenario
     from secenv.checks import InputError
     from secenv.envs.state import State
-    from secenv.episode import Episode
     from secenv.link import Link
-    from secenv.playing import play
     from secenv.policy import Policy, make_policy
     from secenv.precoder import Precoder
+    from secenv.records.episode import Episode
+    from secenv.records.playing import play
     from secenv.scenario import Scenario
     from secenv.script import Event
     from secenv.secrecy import Rates, rates
@@ -48,7 +48,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Episode": "episode",
+    "Episode": "records.episode",
     "Event": "script",
     "InputError": "checks",
     "Link": "link",
@@ -62,7 +62,7 @@ _HOMES = {
     "load_channels": "channel.files",
     "make_policy": "policy",
     "make_scenario": "channel.sources",
-    "play": "playing",
+    "play": "records.playing",
     "rates": "secrecy",
     "solve": "solvers.solve",
 }
@@ -74,4 +74,6 @@ for _task in ("Tune", "PowerSplit", "Precode", "Track"):
         entry_point="secenv.rendered:RenderedEnv",
         vector_entry_point="secenv.envs.vector:WiretapVectorEnv",
         kwargs={"task": _task},
+        order_enforce=False,  # the environment checks the order of calls, and its input, itself
+        disable_env_checker=True,
     )

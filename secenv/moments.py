@@ -58,11 +58,13 @@ def first_row(layout: tuple[int, int, int, int], receiver: int) -> int:
 
 def moments(link: Link, view: View = "given") -> Moments:
     """The link's moments under a view, with its batch axes flattened. The link keeps them."""
+    kept = link.__dict__.setdefault("_moments", {})
+    if view in kept:
+        return kept[view]
     if view == "expected" and link.correlation is None:
         view = "given"
     if view == "given" and link.eavesdroppers is None:
         view = "covariance"
-    kept = link.__dict__.setdefault("_moments", {})
     if view not in kept:
         kept[view] = _build(link, view)
     return kept[view]

@@ -9,11 +9,11 @@ import numpy as np
 from secenv import checks
 from secenv.envs.single import WiretapEnv
 from secenv.envs.state import State
-from secenv.scene import FRAMES_PER_SECOND, HISTORY, Scene
-from secenv.window import Window
+from secenv.pictures.scene import FRAMES_PER_SECOND, HISTORY, Scene
+from secenv.pictures.window import Window
 
 if TYPE_CHECKING:
-    from secenv.viewer import Viewer
+    from secenv.pictures.viewer import Viewer
 
 
 class RenderedEnv(WiretapEnv):
@@ -103,7 +103,7 @@ class RenderedEnv(WiretapEnv):
             )
 
     def _frame(self) -> np.ndarray:
-        from secenv.viewer import Viewer
+        from secenv.pictures.viewer import Viewer
 
         self._viewer = self._viewer or Viewer(self.scenario)
         return self._viewer.draw(list(self._past), self._shown, self.precoder)

@@ -13,9 +13,9 @@ from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import secenv
-from secenv import scene
 from secenv.channel.geometry import steering
 from secenv.envs.single import WiretapEnv
+from secenv.pictures import scene
 
 CHANNELS = np.random.default_rng(0).normal(size=(6, 3, 4, 2)) @ [1, 1j]
 CENTRE = np.zeros(3, np.float32)

@@ -6,8 +6,8 @@ import pytest
 
 import secenv
 from secenv import Episode
-from secenv.actions import read_actions
 from secenv.cli import main
+from secenv.records.actions import read_actions
 
 SAMPLE = str(Path(__file__).parent / "samples" / "episode-v1.npz")
 ACTIONS = [[0.5, 0, -0.25], [-1, 0.125, 1]]

@@ -1,6 +1,9 @@
 """The compiled step of the world: move every receiver, then fade its channel.
 
-Random numbers are addressed by episode, slot, receiver and purpose, not drawn in sequence, so a
+A lane holds one receiver of one episode, so that even a single environment fills most of them.
+Receivers need nothing from each other: one that follows a user repeats that user's walk.
+
+Random numbers are addressed by episode, receiver, slot and purpose, not drawn in sequence, so a
 receiver's numbers do not depend on the CSI mode, the batch or the other receivers.
 """
 
@@ -12,9 +15,10 @@ from secenv import limits
 from secenv.channel import fading, geometry, mobility, pathloss
 from secenv.compiled.functions import gaussian, inverse_root, phasor
 from secenv.compiled.grids import Grid, complexes, gather, scatter
-from secenv.compiled.kernel import Kernel, inline, inner, step
+from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.compiled.lanes import (
     LANES,
+    STREAM_STEP,
     Lanes,
     abs2,
     arctan,
@@ -26,40 +30,39 @@ from secenv.compiled.lanes import (
     where,
 )
 
-# The last axis of `bodies`, the state of each receiver.
-X, Y, HEADING, SHADOWING, LEADER, OFFSET_X, OFFSET_Y = range(7)
-# The last axis of `cues`, which tell each receiver what this slot holds for it.
+# The columns of `bodies`. A receiver stands at an offset from a walker: itself, or its user.
+X, Y, HEADING, SHADOWING, OFFSET_X, OFFSET_Y = range(6)
+# The columns of `cues`, which tell each receiver what this slot holds for it.
 STRIDE, SCRIPTED, SCRIPT_X, SCRIPT_Y, LOSS_DB, SHADOW_RHO, FADING_RHO, LAST, NOW, FRESH = range(10)
 # The entries of `physics`.
 INNER_M, OUTER_M, EXPONENT, SHADOWING_DB, SPREAD, RING_M, LINEAR = range(7)
+# A stream holds 2³² numbers for each slot, and of those 2²⁰ for each receiver.
+_SLOT_BITS, _RECEIVER_BITS = 32, 20
 
 
-@inline
-def _address(slot: int, receiver: int, users: int) -> int:
-    """The first of the 2²⁰ random numbers that a receiver may use in a slot."""
-    place = receiver if receiver < users else limits.RECEIVERS + receiver - users
-    return (slot << 32) + (place << 20)
+def receiver_keys(keys: np.ndarray, users: int, eavesdroppers: int) -> np.ndarray:
+    """Each episode's key, moved on to each receiver's part of its stream, `[B, K + M]`."""
+    places = np.r_[:users, limits.RECEIVERS : limits.RECEIVERS + eavesdroppers].astype(np.uint64)
+    return keys[:, None] + (places << _RECEIVER_BITS) * np.uint64(STREAM_STEP)
 
 
 @Kernel
-def draw_uniforms(begin: int, end: int, keys: np.ndarray, users: int, out: np.ndarray) -> None:
-    """Fill `[B, receivers, count]` with numbers that belong to an episode's start."""
-    for b in range(begin, end, LANES):
-        for r in range(out.shape[1]):
-            for i in range(out.shape[2]):
-                scatter(out, (b, r, i), uniform(gather(keys, (b,)), _address(-1, r, users) + i))
+def draw_uniforms(begin: int, end: int, keys: np.ndarray, out: np.ndarray) -> None:
+    """Fill `[receivers, count]` with numbers that belong to an episode's start."""
+    for r in range(begin, end, LANES):
+        for i in range(out.shape[1]):
+            scatter(out, (r, i), uniform(gather(keys, (r,)), (-1 << _SLOT_BITS) + i))
 
 
 @Kernel
 def advance(
     begin: int,
     end: int,
-    keys: np.ndarray,
     slot: int,
-    users: int,
     physics: np.ndarray,
     elements: np.ndarray,
     quadrature: np.ndarray,
+    keys: np.ndarray,
     cues: np.ndarray,
     bodies: np.ndarray,
     gains: np.ndarray,
@@ -69,89 +72,74 @@ def advance(
 ) -> None:
     """Take `bodies` and `gains` to `slot`, and write its channels.
 
-    `delayed` and `covariances` are written too unless they are empty.
+    Arrays run over the receivers of all episodes. `keys` holds each one's own key and its
+    walker's. `delayed` and `covariances` are written too unless they are empty.
     """
-    antennas, linear = len(elements), physics[LINEAR] > 0
-    response, positions = complexes((antennas,)), complexes((bodies.shape[1],))
-    sums, turns = complexes((2, antennas)), complexes((gains.shape[2],))
+    antennas, linear, address = len(elements), physics[LINEAR] > 0, slot << _SLOT_BITS
+    response, turns = complexes((antennas,)), complexes((gains.shape[1],))
+    sums = complexes((2, antennas))
     covariance = complexes((0 if len(covariances) == 0 else 1 if linear else antennas, antennas))
-    for b in range(begin, end, LANES):
-        key = gather(keys, (b,))
-        for r in range(len(positions)):
-            address = _address(slot, r, users)
-            normal = gaussian(key, address) * math.sqrt(2.0)
-            _move(bodies, cues, b, r, users, physics, normal.real, positions)
-            loss_db = _shadow(bodies, cues, b, r, normal.imag) * physics[SHADOWING_DB]
-            loss_db += gather(cues, (b, r, LOSS_DB))
-            amplitude, bearing, spread = _look(positions[r], physics, loss_db)
-            _clear(sums)
-            _clear(covariance)
-            rho = gather(cues, (b, r, FADING_RHO))
-            novelty = sqrt(1.0 - rho * rho)
-            if physics[RING_M] >= 0 or (b, r) == (begin, 0):  # else the spread has not changed
-                for path in range(len(turns)):
-                    turns[path] = phasor(spread * quadrature[0, path])
+    for r in range(begin, end, LANES):
+        key = gather(keys, (r, 0))
+        position = _move(bodies, cues, r, physics, gaussian(gather(keys, (r, 1)), address).real)
+        loss_db = _shadow(bodies, cues, r, gaussian(key, address).imag) * physics[SHADOWING_DB]
+        amplitude, bearing, spread = _look(position, physics, loss_db + gather(cues, (r, LOSS_DB)))
+        if physics[RING_M] >= 0 or r == begin:  # else the spread has not changed
             for path in range(len(turns)):
-                geometry.steer(elements, linear, bearing * turns[path], response)
-                weight, counter = amplitude * quadrature[1, path], address + 2 + 4 * path
-                last = gather(gains, (b, r, path))
-                now = rho * last + novelty * gaussian(key, counter)
-                scatter(gains, (b, r, path), now)
-                fading.add_path(response, now * weight, sums[0])
-                if len(delayed):
-                    old = last * gather(cues, (b, r, LAST)) + now * gather(cues, (b, r, NOW))
-                    old += gaussian(key, counter + 2) * gather(cues, (b, r, FRESH))
-                    fading.add_path(response, old * weight, sums[1])
-                fading.add_path_covariance(response, weight * weight, covariance)
-            for n in range(antennas):
-                scatter(channels, (b, r, n), sums[0, n])
-                if len(delayed):
-                    scatter(delayed, (b, r, n), sums[1, n])
-            if len(covariances):
-                fading.write_covariance(covariance, covariances, b, r)
-
-
-@step
-def _move(
-    bodies: np.ndarray,
-    cues: np.ndarray,
-    b: int,
-    r: int,
-    users: int,
-    physics: np.ndarray,
-    normal: Lanes,
-    positions: Grid,
-) -> None:
-    """Receiver r walks, unless it follows a user or a script."""
-    position, heading = mobility.walk(
-        _point(bodies, b, r, X),
-        gather(bodies, (b, r, HEADING)),
-        gather(cues, (b, r, STRIDE)),
-        normal,
-        physics[INNER_M],
-        physics[OUTER_M],
-    )
-    leader, offset = gather(bodies, (b, r, LEADER)), _point(bodies, b, r, OFFSET_X)
-    for k in range(users if r >= users else 0):
-        position = where((leader >= k) & (leader <= k), positions[k] + offset, position)
-    position = where(gather(cues, (b, r, SCRIPTED)) > 0.0, _point(cues, b, r, SCRIPT_X), position)
-    positions[r] = position
-    scatter(bodies, (b, r, X), position.real)
-    scatter(bodies, (b, r, Y), position.imag)
-    scatter(bodies, (b, r, HEADING), heading)
-
-
-@inline
-def _point(array: np.ndarray, b: int, r: int, x: int) -> Lanes:
-    return cartesian(gather(array, (b, r, x)), gather(array, (b, r, x + 1)))
+                turns[path] = phasor(spread * quadrature[0, path])
+        _clear(sums)
+        _clear(covariance)
+        rho = gather(cues, (r, FADING_RHO))
+        novelty = sqrt(1.0 - rho * rho)
+        for path in range(len(turns)):
+            geometry.steer(elements, linear, bearing * turns[path], response)
+            weight, counter = amplitude * quadrature[1, path], address + 2 + 4 * path
+            last = gather(gains, (r, path))
+            now = rho * last + novelty * gaussian(key, counter)
+            scatter(gains, (r, path), now)
+            fading.add_path(response, now * weight, sums[0])
+            if len(delayed):
+                old = last * gather(cues, (r, LAST)) + now * gather(cues, (r, NOW))
+                old += gaussian(key, counter + 2) * gather(cues, (r, FRESH))
+                fading.add_path(response, old * weight, sums[1])
+            fading.add_path_covariance(response, weight * weight, covariance)
+        for n in range(antennas):
+            scatter(channels, (r, n), sums[0, n])
+            if len(delayed):
+                scatter(delayed, (r, n), sums[1, n])
+        if len(covariances):
+            fading.write_covariance(covariance, covariances, r)
 
 
 @inner
-def _shadow(bodies: np.ndarray, cues: np.ndarray, b: int, r: int, normal: Lanes) -> Lanes:
-    """The next value of a receiver's shadowing, in standard deviations."""
-    rho = gather(cues, (b, r, SHADOW_RHO))
-    shadowing = rho * gather(bodies, (b, r, SHADOWING)) + sqrt(1.0 - rho * rho) * normal
-    scatter(bodies, (b, r, SHADOWING), shadowing)
+def _move(bodies: np.ndarray, cues: np.ndarray, r: int, physics: np.ndarray, noise: Lanes) -> Lanes:
+    """A receiver's walker walks, unless it is scripted. Returns where the receiver then stands."""
+    walker, heading = mobility.walk(
+        _point(bodies, r, X),
+        gather(bodies, (r, HEADING)),
+        gather(cues, (r, STRIDE)),
+        noise * math.sqrt(2.0),
+        physics[INNER_M],
+        physics[OUTER_M],
+    )
+    walker = where(gather(cues, (r, SCRIPTED)) > 0.0, _point(cues, r, SCRIPT_X), walker)
+    scatter(bodies, (r, X), walker.real)
+    scatter(bodies, (r, Y), walker.imag)
+    scatter(bodies, (r, HEADING), heading)
+    return walker + _point(bodies, r, OFFSET_X)
+
+
+@inline
+def _point(array: np.ndarray, r: int, x: int) -> Lanes:
+    return cartesian(gather(array, (r, x)), gather(array, (r, x + 1)))
+
+
+@inner
+def _shadow(bodies: np.ndarray, cues: np.ndarray, r: int, noise: Lanes) -> Lanes:
+    """The next value of a receiver's shadowing in standard deviations, from noise of variance ½."""
+    rho = gather(cues, (r, SHADOW_RHO))
+    shadowing = rho * gather(bodies, (r, SHADOWING)) + sqrt(2.0 - 2.0 * rho * rho) * noise
+    scatter(bodies, (r, SHADOWING), shadowing)
     return shadowing
 
 

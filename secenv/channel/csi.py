@@ -1,6 +1,6 @@
 """A slot's channels, and what the access point knows of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,22 +24,21 @@ class Budget(NamedTuple):
 
     snr_db: np.ndarray
     eavesdropper_snr_db: np.ndarray
-    amplitudes: np.ndarray
+    amplitudes: np.ndarray  # one for each entry of the channels, which multiplies fastest
 
 
-def budget(
-    snr_db: np.ndarray, eavesdropper_snr_db: np.ndarray, users: int, eavesdroppers: int
-) -> Budget:
-    """The `Budget` of two `[B]` arrays."""
-    both = np.stack([snr_db, eavesdropper_snr_db], axis=1)
-    amplitudes = np.repeat(amplitude(both), [users, eavesdroppers], axis=1)[:, :, None]
+def budget(snr_db: np.ndarray, eavesdropper_snr_db: np.ndarray, scenario: Any) -> Budget:
+    """The `Budget` of two `[B]` arrays, for a scenario's sizes."""
+    both = np.column_stack([snr_db, eavesdropper_snr_db])
+    entries = [count * scenario.antennas for count in (scenario.users, scenario.eavesdroppers)]
+    amplitudes = amplitude(both).astype(complex).repeat(entries, axis=1)
     both.setflags(write=False)
-    return Budget(both[:, 0], both[:, 1], amplitudes.astype(complex))
+    return Budget(both[:, 0], both[:, 1], amplitudes.reshape(len(both), -1, scenario.antennas))
 
 
 def exact_link(channels: np.ndarray, users: int, power: Budget, **statistics: np.ndarray) -> Link:
     """The link of channels `[B, K + M, N]`, which become read-only."""
-    channels.setflags(write=False)
+    channels.setflags(False)
     heard = Moments(channels * power.amplitudes, users, channels.shape[1] - users)
     return trusted(
         Link,

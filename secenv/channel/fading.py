@@ -62,10 +62,10 @@ def add_path_covariance(response: Grid, power: Lanes, covariance: Grid) -> None:
 
 
 @inline
-def write_covariance(covariance: Grid, out: np.ndarray, first: int, receiver: int) -> None:
+def write_covariance(covariance: Grid, out: np.ndarray, first: int) -> None:
     """Write the whole matrix. A linear array's is Toeplitz, so one column holds it all."""
     for j in range(covariance.shape[1]):
         for i in range(j, covariance.shape[1]):
             entry = covariance[0, i - j] if len(covariance) == 1 else covariance[j, i]
-            scatter(out, (first, receiver, i, j), entry)
-            scatter(out, (first, receiver, j, i), cartesian(entry.real, -entry.imag))
+            scatter(out, (first, i, j), entry)
+            scatter(out, (first, j, i), cartesian(entry.real, -entry.imag))

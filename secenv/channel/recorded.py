@@ -196,9 +196,7 @@ class Playback:
             f"{batch:,} episodes of {r.antennas} antennas and {receivers} receivers",
         )
         theirs = r.snr_db if r.eavesdropper_snr_db is None else r.eavesdropper_snr_db
-        self._budget = csi.budget(
-            np.full(batch, r.snr_db), np.full(batch, theirs), r.users, r.eavesdroppers
-        )
+        self._budget = csi.budget(np.full(batch, r.snr_db), np.full(batch, theirs), r)
         self._ageing = np.ones((1, receivers))
         if self._statistics:
             covariances, self._ageing = _measure(r)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from secenv.channel import csi, fading, geometry, mobility, pathloss
 from secenv.compiled.lanes import LANES
 from secenv.scenario import Scenario
 
-_NO_CHANNELS, _NO_COVARIANCES = np.empty((0, 0, 0), complex), np.empty((0, 0, 0, 0), complex)
+_NO_CHANNELS, _NO_COVARIANCES = np.empty((0, 0), complex), np.empty((0, 0, 0), complex)
 
 
 def episode_keys(seeds: Sequence[int], episodes: Sequence[int]) -> np.ndarray:
@@ -23,6 +24,15 @@ def episode_keys(seeds: Sequence[int], episodes: Sequence[int]) -> np.ndarray:
     return np.concatenate([sequence.generate_state(1, np.uint64) for sequence in sequences])
 
 
+class _Plan(NamedTuple):
+    """What a slot holds, whatever chance brings."""
+
+    cues: np.ndarray
+    ageing: np.ndarray  # the channels' correlation with the slot before, [B, K + M]
+    delay: np.ndarray  # and with the delayed channels
+    power_dbm: float | None  # if an event has set it
+
+
 class World:
     """Positions and channels for `batch` episodes of a scenario.
 
@@ -32,7 +42,8 @@ class World:
     """
 
     now: csi.Slot
-    _STATE = ("keys", "bodies", "gains", "power_dbm", "channels", "delayed", "covariances")
+    # Like the kernel's other arrays, these run over the receivers of all episodes in turn.
+    _STATE = ("keys", "leaders", "bodies", "gains", "channels", "delayed", "covariances")
 
     def __init__(self, scenario: Scenario, batch: int, statistics: bool = False) -> None:
         """`statistics` adds the covariances to the CSI even where it is perfect."""
@@ -49,49 +60,57 @@ class World:
         ring = -1.0 if s.ring_radius_m is None else s.ring_radius_m
         physics = [s.min_distance_m, s.max_distance_m, s.path_loss_exponent, s.shadowing_db]
         physics += [math.radians(s.spread_deg), ring, s.array == "linear"]
-        self._fixed = (s.users, np.array(physics), geometry.elements(s), fading.quadrature(s))
-        self._paths = self._fixed[-1].shape[1]
-        self._grain = LANES + 80_000 // (self._shape[1] * self._paths * s.antennas)
+        self._fixed = (np.array(physics), geometry.elements(s), fading.quadrature(s))
+        self._paths, self._count = self._fixed[-1].shape[1], batch * self._shape[1]
+        self._grain = LANES + 80_000 // (self._paths * s.antennas)
+        self._scripted = bool(s.waypoints or s.events)
+        self._plans: dict[bool, _Plan] = {}
         self.delayed, self.covariances = _NO_CHANNELS, _NO_COVARIANCES
 
     @property
     def positions(self) -> np.ndarray:
         """(x, y) in metres, `[B, K + M, 2]`."""
-        return self.bodies[:, :, [kernel.X, kernel.Y]]
+        walkers, offsets = (self.bodies[:, x : x + 2] for x in (kernel.X, kernel.OFFSET_X))
+        return (walkers + offsets).reshape(*self._shape[:2], 2)
 
     def reset(self, seeds: Sequence[int], episodes: Sequence[int]) -> None:
         """Begin, for each member, the episode of that number under that seed."""
         s, (batch, receivers, _) = self.scenario, self._shape
-        self.keys = episode_keys(seeds, episodes)
+        keys = kernel.receiver_keys(episode_keys(seeds, episodes), s.users, s.eavesdroppers).ravel()
         draws = np.empty((batch, receivers, mobility.DRAWS + 1))
-        kernel.draw_uniforms(batch, limits.BATCH, self.keys, s.users, draws)
-        positions, headings, leaders = mobility.place(s, draws[..., :-1], self._scripted(0))
-        offsets = positions - np.take_along_axis(positions, leaders, 1)
-        parts = positions.real, positions.imag, headings, 0 * headings, leaders
-        self.bodies = np.ascontiguousarray(np.stack([*parts, offsets.real, offsets.imag], -1))
-        self.gains = np.zeros((batch, receivers, self._paths), complex)
-        low, high = np.broadcast_to(s.power_dbm, 2)
-        self.power_dbm = low + (high - low) * draws[:, 0, -1]
+        kernel.draw_uniforms(self._count, self._count, keys, draws.reshape(self._count, -1))
+        positions, headings, leaders = mobility.place(s, draws[..., :-1], self._waypoints(0))
+        self.leaders = leaders.ravel()
+        walker = (leaders + receivers * np.arange(batch)[:, None]).ravel()
+        self.keys = np.column_stack([keys, keys[walker]])
+        walkers = positions.ravel()[walker]
+        offsets = positions.ravel() - walkers
+        parts = walkers.real, walkers.imag, headings.ravel()[walker], np.zeros(self._count)
+        self.bodies = np.column_stack([*parts, offsets.real, offsets.imag])
+        self.gains = np.zeros((self._count, self._paths), complex)
+        low, high = s.power_dbm if isinstance(s.power_dbm, tuple) else (s.power_dbm,) * 2
+        self._set_power(low + (high - low) * draws[:, 0, -1])
         self.slot = -1
         self.advance()
 
     def advance(self) -> None:
         """Go on to the next slot."""
         self.slot += 1
-        if self.slot <= 1 or self.scenario.waypoints or self.scenario.events:
-            self._cue()
-        self.channels = np.empty(self._shape, complex)
-        if self.scenario.csi == "delayed":
-            self.delayed = np.empty(self._shape, complex)
+        if self.slot <= 1 or self._scripted:
+            self._follow_plan()
+        count, antennas = self._count, self._shape[2]
+        self.channels = np.empty((count, antennas), complex)
         if self._statistics:
-            self.covariances = np.empty(self._shape + self._shape[-1:], complex)
+            self.covariances = np.empty((count, antennas, antennas), complex)
+            if self.scenario.csi == "delayed":
+                self.delayed = np.empty((count, antennas), complex)
         kernel.advance(
-            self._shape[0],
+            count,
             self._grain,
-            self.keys,
             self.slot,
             *self._fixed,
-            self._cues,
+            self.keys,
+            self._plan.cues,
             self.bodies,
             self.gains,
             self.channels,
@@ -102,52 +121,47 @@ class World:
 
     def get_state(self) -> dict[str, np.ndarray]:
         """Copies of all that the rest of the episodes depends on."""
-        return {name: np.array(getattr(self, name)) for name in ("slot", *self._STATE)}
+        return {name: np.array(getattr(self, name)) for name in ("slot", "power_dbm", *self._STATE)}
 
     def set_state(self, state: dict[str, np.ndarray]) -> None:
         """Return to a `get_state`."""
         self.__dict__.update({name: state[name].copy() for name in self._STATE})
         self.slot = int(state["slot"])
-        self._cue()
+        self._set_power(state["power_dbm"].copy())
+        self._follow_plan()
         self._publish()
 
     def _publish(self) -> None:
-        s = self.scenario
-        link = known = csi.exact_link(self.channels, s.users, self._budget)
+        s, shape = self.scenario, self._shape
+        link = known = csi.exact_link(self.channels.reshape(shape), s.users, self._budget)
         if self._statistics:
-            seen = self.delayed if s.csi == "delayed" else self.channels
+            seen = (self.delayed if s.csi == "delayed" else self.channels).reshape(shape)
+            covariances = self.covariances.reshape(shape + shape[-1:])
             known = csi.known_link(
-                s.csi, seen, s.users, self._budget, self.covariances, self._delay
+                s.csi, seen, s.users, self._budget, covariances, self._plan.delay
             )
-        self.now = csi.Slot(link, known, self._ageing)
+        self.now = csi.Slot(link, known, self._plan.ageing)
 
-    def _scripted(self, slot: int) -> np.ndarray:
-        """Positions x + jy from the waypoints, `[K + M]`; NaN for receivers that have none."""
-        positions = np.full(len(self._names), np.nan, complex)
-        for name, points in self.scenario.waypoints:
-            x, y = script.position_at(points, slot * self.scenario.slot_s)
-            positions[self._names.index(name)] = complex(x, y)
-        return positions
+    def _set_power(self, power_dbm: np.ndarray) -> None:
+        s, self.power_dbm = self.scenario, power_dbm
+        own, theirs = s.noise_dbm
+        self._budget = csi.budget(power_dbm - own, power_dbm - theirs, s)
 
-    def _strides(self) -> np.ndarray:
-        """The metres that each receiver covers in a slot, `[B or 1, K + M]`."""
-        s, slot = self.scenario, max(self.slot, 1)
-        strides = np.full(len(self._names), s.speed_mps * s.slot_s)
-        if s.eavesdropper_motion == "stand":
-            strides[s.users :] = 0
-        if not s.waypoints:
-            return strides[None]
-        scripted = np.abs(self._scripted(slot) - self._scripted(slot - 1))
-        strides = np.where(np.isnan(scripted), strides, scripted)
-        return strides[self.bodies[:, :, kernel.LEADER].astype(int)]
+    def _follow_plan(self) -> None:
+        """Without a script there are only two plans: the first slot's, and that of all others."""
+        going = self.slot > 0
+        if self._scripted or going not in self._plans:
+            self._plans[going] = self._make_plan(going)
+        self._plan = self._plans[going]
+        if self._plan.power_dbm is not None:
+            self._set_power(np.full(self._shape[0], self._plan.power_dbm))
 
-    def _cue(self) -> None:
-        """Work out the present slot's strides, correlations, losses and power."""
-        s, strides, going = self.scenario, self._strides(), self.slot > 0
+    def _make_plan(self, going: bool) -> _Plan:
+        s, leaders = self.scenario, self.leaders.reshape(self._shape[:2])
         stage = script.stage_at(s.events, self._names, self.slot * s.slot_s)
-        scripted = self._scripted(self.slot)
-        self._ageing = fading.correlation(s, strides)
-        self._delay = fading.correlation(s, strides * s.csi_delay_s / s.slot_s)
+        strides, scripted = self._strides()[leaders], self._waypoints(self.slot)[leaders]
+        ageing = fading.correlation(s, strides)
+        delay = fading.correlation(s, strides * s.csi_delay_s / s.slot_s)
         parts = np.broadcast_arrays(
             strides * going,
             ~np.isnan(scripted),
@@ -155,11 +169,26 @@ class World:
             scripted.imag,
             stage.loss_db + pathloss.loss_at_one_metre_db(s),
             np.exp(-strides / s.shadowing_distance_m) * going,
-            self._ageing * going,
-            *csi.bridge(self._ageing * going, self._delay),
+            ageing * going,
+            *csi.bridge(ageing * going, delay),
         )
-        self._cues = np.ascontiguousarray(np.stack(parts, axis=-1))
-        if stage.power_dbm is not None:
-            self.power_dbm = np.full(self._shape[0], stage.power_dbm)
-        snr_db = [self.power_dbm - noise for noise in s.noise_dbm]
-        self._budget = csi.budget(snr_db[0], snr_db[1], s.users, s.eavesdroppers)
+        return _Plan(
+            np.column_stack([part.ravel() for part in parts]), ageing, delay, stage.power_dbm
+        )
+
+    def _waypoints(self, slot: int) -> np.ndarray:
+        """Positions x + jy from the script, `[K + M]`; NaN for receivers that have none."""
+        positions = np.full(len(self._names), np.nan, complex)
+        for name, points in self.scenario.waypoints:
+            x, y = script.position_at(points, slot * self.scenario.slot_s)
+            positions[self._names.index(name)] = complex(x, y)
+        return positions
+
+    def _strides(self) -> np.ndarray:
+        """The metres that each receiver covers in a slot unless it follows another, `[K + M]`."""
+        s, slot = self.scenario, max(self.slot, 1)
+        strides = np.full(len(self._names), s.speed_mps * s.slot_s)
+        if s.eavesdropper_motion == "stand":
+            strides[s.users :] = 0
+        scripted = np.abs(self._waypoints(slot) - self._waypoints(slot - 1))
+        return np.where(np.isnan(scripted), strides, scripted)

@@ -11,7 +11,7 @@ from secenv.checks import InputError
 from secenv.commands.options import Count, ScenarioFlags, Text
 
 if TYPE_CHECKING:
-    from secenv.episode import Episode
+    from secenv.records.episode import Episode
 
 _DATASET = "wiretap-v0"
 
@@ -90,8 +90,8 @@ class Run(ScenarioFlags):
         return storage.prepare_folder(place, overwrite=self.overwrite)
 
     def _play(self) -> list["Episode"]:
-        from secenv.actions import read_actions
-        from secenv.playing import play
+        from secenv.records.actions import read_actions
+        from secenv.records.playing import play
 
         policy = (self.policy or "js-gpip") if self.actions is None else read_actions(self.actions)
         settings: dict[str, Any] = {
@@ -104,7 +104,7 @@ class Run(ScenarioFlags):
         return [play(policy, seed=s, progress=True, **settings, **self.overrides()) for s in seeds]
 
     def _replay(self, record: str) -> "Episode":
-        from secenv.episode import Episode
+        from secenv.records.episode import Episode
 
         episode = Episode.load(record, channels=self.overrides().get("channels")).replay(
             keep_channels=self.keep_channels, keep_precoders=self.keep_precoders

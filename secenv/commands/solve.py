@@ -44,8 +44,9 @@ class Solve:
     """Replace that file."""
 
     def run(self) -> None:
-        from secenv import limits, solution_file
+        from secenv import limits
         from secenv.channel.recorded import Recording
+        from secenv.records import solution_file
 
         out = self.out or f"results/{storage.file_stem(Path(self.file).stem)}-solution.npz"
         target = solution_file.prepare(out, self.file, overwrite=self.overwrite)

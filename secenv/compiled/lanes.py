@@ -27,6 +27,8 @@ from numba.extending import (
 )
 
 LANES = 8
+STREAM_STEP = 0x9E3779B97F4A7C15
+"""Adding this to a key of `uniform` moves its stream on by one draw."""
 
 Lanes = Any
 """One real or complex number per lane."""
@@ -284,7 +286,7 @@ def uniform(typing: Any, keys: Any, counter: Any) -> Any:
     """Draw number `counter` of the SplitMix64 stream that each lane's key bits seed, in (0, 1)."""
 
     def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        offset = b.mul(values[1], I64(0x9E3779B97F4A7C15))
+        offset = b.mul(values[1], I64(STREAM_STEP))
         z = b.add(b.bitcast(values[0], _WORDS), _spread(b, offset))
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
             z = b.mul(b.xor(z, b.lshr(z, _words(shift))), _words(factor))

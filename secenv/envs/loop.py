@@ -1,6 +1,5 @@
 """The slot loop, for a batch: channels → CSI → observation → action → precoder → reward."""
 
-import itertools
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +12,7 @@ from secenv import checks, limits, storage
 from secenv.channel.recorded import episode_slots
 from secenv.channel.sources import ScenarioLike, make_scenario, open_world, split_settings
 from secenv.checks import InputError
-from secenv.compiled.kernel import Kernel
+from secenv.envs.actions import Actions
 from secenv.envs.observations import BOUND
 from secenv.envs.power_split import PowerSplit
 from secenv.envs.precode import Precode
@@ -71,13 +70,8 @@ class SlotLoop:
         )
         self.world = open_world(s, self.batch, kind.needs_statistics)
         self.observation_space = spaces.Box(-BOUND, BOUND, (self.task.observation_size,))
-        self.action_space: spaces.Space = spaces.Box(-1, 1, (self.task.action_size,))
-        self._action_shape = (self.batch, self.task.action_size)
-        if self.discrete:
-            if self.task.levels is None:
-                raise InputError(f"{self.name} has no discrete form; leave discrete out.")
-            self._menu = np.array(list(itertools.product(*self.task.levels)))
-            self.action_space = spaces.Discrete(len(self._menu))
+        self._actions = Actions(self.task, self.batch, self.discrete)
+        self.action_space = self._actions.space
         self.seeds: list[int] = []
         self.episodes: list[int] = []
         self.columns: np.ndarray | None = None
@@ -107,7 +101,7 @@ class SlotLoop:
     def decide(self, actions: Any) -> Decision:
         """The precoders that a batch of actions stands for. Bad actions change nothing."""
         self.require_reset()
-        return self.task.decide(self._chosen(actions) if self.discrete else self._clipped(actions))
+        return self.task.decide(self._actions.read(actions))
 
     def transmit(self, decision: Decision) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """Score a decision on the true channels, and move on: (observations, rewards, info)."""
@@ -122,7 +116,7 @@ class SlotLoop:
         if (airtime := decision.info.get("airtime")) is not None:
             info = {name: (rate.T * airtime).T for name, rate in info.items()}
         info["noise_share"] = scores.noise_share
-        info.update(decision.info)
+        info |= decision.info
         rewards = info["sum_secrecy_rate"].copy()
         if self.oracle:
             info["oracle_rate"] = _rate(truth, oracle(truth).columns)
@@ -189,36 +183,6 @@ class SlotLoop:
         self.task.learn(csi, ageing, first)
         return self.task.observe()
 
-    def _clipped(self, actions: Any) -> np.ndarray:
-        if not (type(actions) is np.ndarray and actions.dtype.kind == "f"):
-            actions = checks.finite_array("action", actions, float)
-        if actions.shape != self._action_shape:
-            raise InputError(f"the actions have shape {actions.shape}; give {self._action_shape}.")
-        clipped, finite = actions.astype(float, order="C"), np.empty(self.batch, bool)
-        _clip(self.batch, limits.BATCH, clipped, finite)
-        if np.count_nonzero(finite) < self.batch:
-            checks.finite_array("action", actions[0] if self.batch == 1 else actions, float)
-        return clipped
-
-    def _chosen(self, actions: Any) -> np.ndarray:
-        index = checks.finite_array("action", actions, float)
-        if index.shape != (self.batch,):
-            raise InputError(f"the actions have shape {index.shape}; give {(self.batch,)}.")
-        for wrong in index[(index % 1 != 0) | (index < 0) | (index >= len(self._menu))]:
-            checks.whole("action", wrong.item(), 0, len(self._menu) - 1)
-        return self._menu[index.astype(int)]
-
 
 def _rate(truth: Moments, columns: np.ndarray) -> np.ndarray:
     return score(truth, columns).sum_secrecy
-
-
-@Kernel
-def _clip(begin: int, end: int, actions: np.ndarray, finite: np.ndarray) -> None:
-    for b in range(begin, end):
-        count = 0
-        for i in range(actions.shape[1]):
-            value = actions[b, i]
-            count += abs(value) < np.inf
-            actions[b, i] = 1.0 if value > 1.0 else -1.0 if value < -1.0 else value
-        finite[b] = count == actions.shape[1]

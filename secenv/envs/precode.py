@@ -1,14 +1,12 @@
 """Precode: choose the beams and the noise themselves."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from secenv import checks
 from secenv.checks import InputError
-from secenv.compiled.kernel import Kernel
 from secenv.envs import observations
 from secenv.envs.task import Decision, Task
 
@@ -26,6 +24,7 @@ class Precode(Task):
     """
 
     noise_columns: Any = None
+    action_is_power: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         antennas = self.scenario.antennas
@@ -46,7 +45,6 @@ class Precode(Task):
         return observations.detail(self.csi)
 
     def decide(self, actions: np.ndarray) -> Decision:
-        _keep_to_budget(len(actions), 1 + 500_000 // actions.shape[1], actions)
         return Decision(actions.view(complex).reshape(self._shape), {})
 
     def encode(self, columns: np.ndarray) -> np.ndarray:
@@ -60,15 +58,3 @@ class Precode(Task):
         padded = np.zeros((batch, *self._shape[1:]), complex)
         padded[:, :count] = columns
         return padded.view(float).reshape(batch, -1).clip(-1, 1)
-
-
-@Kernel
-def _keep_to_budget(begin: int, end: int, actions: np.ndarray) -> None:
-    for b in range(begin, end):
-        even = odd = 0.0
-        for i in range(0, actions.shape[1], 2):
-            even += actions[b, i] ** 2
-            odd += actions[b, i + 1] ** 2
-        scale = 1 / math.sqrt(max(even + odd, 1.0))
-        for i in range(actions.shape[1]):
-            actions[b, i] *= scale

@@ -85,6 +85,7 @@ class WiretapEnv(LoopView, gymnasium.Env):
         self._loop = SlotLoop(task, 1, scenario, **settings)
         self.observation_space = self._loop.observation_space
         self.action_space = self._loop.action_space
+        self._action_shape = self.action_space.shape
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -100,10 +101,8 @@ class WiretapEnv(LoopView, gymnasium.Env):
         loop = self._loop
         if type(action) is not np.ndarray:
             action = checks.finite_array("action", action, float)
-        if action.shape != self.action_space.shape:
-            raise InputError(
-                f"the action has shape {action.shape}; give {self.action_space.shape}."
-            )
+        if action.shape != self._action_shape:
+            raise InputError(f"the action has shape {action.shape}; give {self._action_shape}.")
         observations, rewards, info = loop.transmit(loop.decide(action[None]))
         facts = {key: value.item() if value.ndim == 1 else value[0] for key, value in info.items()}
         return observations[0], rewards.item(), False, loop.truncated, facts

@@ -32,6 +32,8 @@ class Task(abc.ABC):
     scenario: AnyScenario
     needs_statistics: ClassVar[bool] = False
     sequential: ClassVar[bool] = False
+    action_is_power: ClassVar[bool] = False
+    """Whether an action longer than 1 is scaled down to that length."""
 
     @classmethod
     def option_names(cls) -> list[str]:

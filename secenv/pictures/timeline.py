@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from secenv import panels, plotting, storage
+from secenv import plotting, storage
 from secenv.channel.sources import AnyScenario
+from secenv.pictures import panels
 
 _MOST_USERS = 4
 

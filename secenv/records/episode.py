@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from secenv import checks, dataset, recorder, script, storage
-from secenv.actions import fit_actions
+from secenv import checks, script, storage
 from secenv.channel.recorded import Recording
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
 from secenv.link import Link
+from secenv.pictures.scene import Scene
 from secenv.precoder import Precoder
-from secenv.scene import Scene
+from secenv.records import dataset, recorder
+from secenv.records.actions import fit_actions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -144,7 +145,7 @@ class Episode:
 
     def plot(self) -> "Figure":
         """The timeline: the rates and the noise's share of the power, with the events marked."""
-        from secenv.timeline import timeline
+        from secenv.pictures.timeline import timeline
 
         return timeline(self.scenario, self.info, self.policy)
 
@@ -157,7 +158,7 @@ class Episode:
         progress: bool = False,
     ) -> None:
         """Write an animation of at most `frames` evenly spaced slots."""
-        from secenv.animation import write_gif
+        from secenv.pictures.animation import write_gif
 
         frames = checks.whole("frames", frames, 1, _MOST_FRAMES)
         file = storage.prepare_file(path, overwrite=overwrite)

@@ -9,9 +9,9 @@ from tqdm import tqdm
 from secenv import storage
 from secenv.channel.sources import AnyScenario
 from secenv.link import Link
+from secenv.pictures.scene import FRAMES_PER_SECOND, HISTORY, Scene
+from secenv.pictures.viewer import Viewer
 from secenv.precoder import Precoder
-from secenv.scene import FRAMES_PER_SECOND, HISTORY, Scene
-from secenv.viewer import Viewer
 
 _COLOURS = 64
 

@@ -10,12 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from secenv import plotting, scene, script
+from secenv import plotting, script
 from secenv.channel.sources import AnyScenario
 from secenv.link import Link
+from secenv.pictures import scene
+from secenv.pictures.scene import Scene
 from secenv.precoder import Precoder
 from secenv.scenario import Scenario
-from secenv.scene import Scene
 
 LEAK, NOISE, INK = plotting.COLOURS[1], "0.55", "0.15"
 MOST_LABELS = 16

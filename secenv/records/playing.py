@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from secenv import checks, recorder
-from secenv.actions import fit_actions
+from secenv import checks
 from secenv.channel.sources import SCENARIO_KEYS, AnyScenario, ScenarioLike, make_scenario
 from secenv.checks import InputError
 from secenv.envs.loop import TASKS, SlotLoop, task_name
-from secenv.episode import Episode
 from secenv.policy import Policy, decide, open_loop, resolve
+from secenv.records import recorder
+from secenv.records.actions import fit_actions
+from secenv.records.episode import Episode
 
 
 def play(

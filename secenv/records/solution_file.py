@@ -13,7 +13,7 @@ from secenv.channel.recorded import Playback, Recording, episode_slots
 from secenv.checks import InputError
 from secenv.link import Link
 from secenv.policy import parse_spec
-from secenv.recorder import Ledger
+from secenv.records.recorder import Ledger
 from secenv.secrecy import rates
 from secenv.solvers.catalogue import SOLVERS
 from secenv.solvers.solve import Solution, check_options, solve

@@ -1,0 +1,70 @@
+"""A task's action space, and the checking and clipping of what agents send."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from secenv import checks, limits
+from secenv.checks import InputError
+from secenv.compiled.kernel import Kernel
+from secenv.envs.task import Task
+
+
+class Actions:
+    """The box [−1, 1]ᴬ, or if discrete the combinations of the task's levels, the last fastest."""
+
+    def __init__(self, task: Task, batch: int, discrete: bool) -> None:
+        self._shape, self._is_power = (batch, task.action_size), task.action_is_power
+        self._menu: np.ndarray | None = None
+        self.space: spaces.Space = spaces.Box(-1, 1, (task.action_size,))
+        if discrete:
+            if task.levels is None:
+                raise InputError(f"{type(task).__name__} has no discrete form; leave discrete out.")
+            self._menu = np.array(list(itertools.product(*task.levels)))
+            self.space = spaces.Discrete(len(self._menu))
+
+    def read(self, actions: Any) -> np.ndarray:
+        """A batch of actions as a new array `[B, A]` within the box."""
+        if self._menu is not None:
+            return self._menu[self._indices(actions, len(self._menu))]
+        if not (type(actions) is np.ndarray and actions.dtype.kind == "f"):
+            actions = checks.finite_array("action", actions, float)
+        if actions.shape != self._shape:
+            raise InputError(f"the actions have shape {actions.shape}; give {self._shape}.")
+        clipped, all_finite = actions.astype(float, "C"), np.empty(1, bool)
+        _clip(len(clipped), limits.BATCH, clipped, self._is_power, all_finite)  # on one thread
+        if not all_finite[0]:
+            checks.finite_array("action", actions[0] if len(actions) == 1 else actions, float)
+        return clipped
+
+    def _indices(self, actions: Any, count: int) -> np.ndarray:
+        index = checks.finite_array("action", actions, float)
+        if index.shape != self._shape[:1]:
+            raise InputError(f"the actions have shape {index.shape}; give {self._shape[:1]}.")
+        for wrong in index[(index % 1 != 0) | (index < 0) | (index >= count)]:
+            checks.whole("action", wrong.item(), 0, count - 1)
+        return index.astype(int)
+
+
+@Kernel
+def _clip(
+    begin: int, end: int, actions: np.ndarray, is_power: bool, all_finite: np.ndarray
+) -> None:
+    finite, size = 0, actions.shape[1]
+    for b in range(begin, end):
+        for i in range(size):
+            value = actions[b, i]
+            finite += abs(value) < np.inf
+            actions[b, i] = 1.0 if value > 1.0 else -1.0 if value < -1.0 else value
+        if is_power:
+            real = imaginary = 0.0
+            for i in range(0, size, 2):
+                real += actions[b, i] ** 2
+                imaginary += actions[b, i + 1] ** 2
+            scale = 1 / math.sqrt(max(real + imaginary, 1.0))
+            for i in range(size):
+                actions[b, i] *= scale
+    all_finite[0] = finite == actions.size

@@ -1,0 +1,1 @@
+"""Episode records and solution files: making, storing, replaying and exporting them."""
