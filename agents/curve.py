@@ -43,8 +43,8 @@ def measure_baselines(run: runs.Run, scenario: AnyScenario) -> dict[str, float]:
         costs = {key: run.options[key] for key in TASKS["Track"].option_names()}
         iterations = min(2, costs["max_iterations"])
         policies = {
-            f"fresh CSI every {period} slot(s)": schedule(scenario, period, iterations, **costs)
-            for period in (1, 2, 4)
+            label: schedule(scenario, period, iterations, between=1, **costs)
+            for label, period in (("always fresh CSI", 1), ("fresh CSI every third slot", 3))
         }
     return {name: validate(policy, run, scenario) for name, policy in policies.items()}
 

@@ -93,7 +93,9 @@ def _like(key: str, value: Any, default: Any) -> Any:
     if isinstance(default, bool):
         return checks.flag(key, value)
     if isinstance(default, int):
-        return checks.whole(key, value, 1, 10**12 if key == "steps" else 10**7)
+        return checks.whole(
+            key, value, 2 if key == "batch_size" else 1, 10**12 if key == "steps" else 10**7
+        )
     if isinstance(default, float) or (key == "ent_coef" and value != default):
         return checks.number(key, value, *_RANGES.get(key, (0, 1)))
     if key == "net_arch":

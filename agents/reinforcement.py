@@ -14,7 +14,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from agents import runs
+from agents import defaults, runs
 from agents.threads import one_thread
 from agents.vec_env import make_vec_env
 from secenv import limits
@@ -53,9 +53,9 @@ class Standardise(BaseFeaturesExtractor):
 
 
 def _network_settings(run: runs.Run) -> dict[str, Any]:
-    chosen = {
-        k: run.hyperparameters[k] for k in ("net_arch", "log_std_init") if k in run.hyperparameters
-    }
+    stored = {k: v for k, v in run.hyperparameters.items() if k in ("net_arch", "log_std_init")}
+    checked = defaults.hyperparameters(run.algorithm, run.task, stored)
+    chosen = {key: checked[key] for key in stored}
     return chosen | {"features_extractor_class": Standardise, "activation_fn": torch.nn.ReLU}
 
 

@@ -110,6 +110,8 @@ def _plan(
     seed = (earlier.seed if earlier else 0) if seed is None else seed
     first_seed("training", seed)
     plain = json.loads(storage.to_json({"options": options, "scenario": world.settings()}))
+    if isinstance(file := getattr(world, "channels", None), str):  # to resume from any folder
+        plain["scenario"]["channels"] = str(Path(file).resolve())
     steps = hyper.pop("steps")
     return runs.Run(
         algorithm=algorithm, task=task, seed=int(seed), steps=steps, hyperparameters=hyper, **plain

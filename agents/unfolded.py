@@ -16,6 +16,7 @@ from torch import Tensor, nn
 
 from agents.differentiable import abs2, beside_each_beam
 from agents.threads import one_thread
+from secenv import limits
 from secenv.link import Link
 from secenv.moments import Moments, moments
 from secenv.precoder import Precoder, mix, unit
@@ -299,7 +300,9 @@ class Unfolded(nn.ModuleDict):
 
     def forward(self, csi: Link) -> list[Tensor]:
         """The iterates `[B, N, K + N]` for the CSI, with its batch axes flattened."""
-        heard = moments(csi, "expected")
+        heard, (antennas, users, eavesdroppers) = moments(csi, "expected"), csi.sizes
+        entries = len(heard.rows) * (5 * users + 2 * eavesdroppers + 8) * antennas**2
+        limits.check_work(16 * entries, f"unfolding a batch of {len(heard.rows):,} at {csi.sizes}")
         return self[csi_mode(csi)](Receivers.of(heard), torch.from_numpy(start(heard)).mT)
 
     def precode(self, csi: Link) -> Solution:

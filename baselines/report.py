@@ -131,7 +131,8 @@ class Comparison:
 
     @property
     def _extent(self) -> str:
-        return f"{self.episodes} episodes of {self.scenario['slots']} slots"
+        counts = {"episode": self.episodes, "slot": self.scenario["slots"]}
+        return " of ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
 
 
 def margin(bounds: list[float] | None) -> float:

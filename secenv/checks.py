@@ -111,5 +111,5 @@ def _is_real(value: object) -> bool:
 
 def _span(low: float, high: float) -> str:
     if high == math.inf:
-        return "" if low == -math.inf else f" of at least {low:,}"
-    return f" from {low:,} to {high:,}"
+        return "" if low == -math.inf else f" of at least {low:,.12g}"
+    return f" from {low:,.12g} to {high:,.12g}"

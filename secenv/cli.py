@@ -5,6 +5,7 @@ nothing heavy until it runs.
 """
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -30,7 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, MissingExtraError, OSError, MemoryError) as error:
-        print(f"secenv: error: {printable(error) or 'out of memory'}", file=sys.stderr)
+        message = re.sub(r"\b(variable|axes)=", r"--\1 ", printable(error)) or "out of memory"
+        print(f"secenv: error: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("secenv: interrupted", file=sys.stderr)

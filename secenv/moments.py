@@ -73,9 +73,9 @@ def moments(link: Link, view: View = "given") -> Moments:
 def _build(link: Link, view: View) -> Moments:
     antennas, users, eavesdroppers = link.sizes
     batch = math.prod(link.shape)
-    rank = 1 if view in ("given", "users") else antennas + 1
+    own, theirs = {"covariance": (1, antennas), "expected": (antennas + 1,) * 2}.get(view, (1, 1))
     limits.check_work(
-        16 * (2 * batch + LANES) * (users + eavesdroppers) * rank * antennas,
+        16 * (2 * batch + LANES) * (users * own + eavesdroppers * theirs) * antennas,
         f"a batch of {batch:,} links of (N, K, M) = {link.sizes} with such CSI",
     )
     rho = (None, None) if view != "expected" else np.split(link.correlation, [users], axis=-1)

@@ -185,6 +185,8 @@ def read_toml(path: Path, kind: str) -> dict[str, Any]:
         document = tomllib.loads(storage.read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if not document:
+        raise InputError(f"{path} holds no settings; was it saved?")
     settings = {key.lower(): value for key, value in document.items()}
     if len(settings) < len(document):
         raise InputError(f"{path} gives a key twice in different letter cases; keep one.")
