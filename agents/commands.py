@@ -8,7 +8,7 @@ from typing import Annotated
 import tyro
 
 import agents
-from secenv import checks, storage
+from secenv import checks, safe_text, storage
 from secenv.commands.options import Count, Pairs, ScenarioFlags, Text, parse_pairs
 
 _DEMO_STEPS = 400_000
@@ -40,7 +40,7 @@ class Train(ScenarioFlags):
     def run(self) -> None:
         folder = agents.train(
             self.algorithm,
-            out=self.out or Path("runs", storage.file_stem(self.algorithm)),
+            out=self.out or Path("runs", safe_text.file_stem(self.algorithm)),
             task=self.task,
             scenario=self.scenario,
             seed=self.seed,
@@ -56,7 +56,7 @@ class Train(ScenarioFlags):
         run = Run.load(folder)
         rates = {run.algorithm: run.curve[-1]["rate"], **run.baselines}
         print(
-            storage.table(
+            safe_text.table(
                 [
                     ("on validation episodes", "bit/s/Hz"),
                     *((n, f"{r:.2f}") for n, r in rates.items()),
@@ -64,7 +64,7 @@ class Train(ScenarioFlags):
             )
         )
         print(
-            storage.printable(
+            safe_text.printable(
                 f"Trained for {run.seconds:.0f} s; the curve is {folder / CURVE_PLOT}"
             )
         )
@@ -102,7 +102,7 @@ class Demo:
         comparison = compare(policies, "mixed-power", episodes=200, slots=10, progress=True)
         comparison.save(folder, overwrite=True)
         print(comparison)
-        print(storage.printable(f"The plot is {folder / 'comparison.png'}"))
+        print(safe_text.printable(f"The plot is {folder / 'comparison.png'}"))
 
 
 def _unused(name: str) -> Path:

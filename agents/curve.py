@@ -5,10 +5,11 @@ from pathlib import Path
 from agents import runs
 from baselines.evaluation import evaluate
 from baselines.rules import schedule
-from secenv import plotting, storage
+from secenv import plotting, safe_text, storage
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.envs.loop import TASKS
-from secenv.policy import Policy, resolve
+from secenv.lookup import resolve
+from secenv.policy import Policy
 from secenv.seeds import first_seed
 
 
@@ -57,7 +58,7 @@ def write_curve(run: runs.Run, folder: Path) -> None:
     steps, rates = ([point[key] for point in run.curve] for key in ("steps", "rate"))
     axes.plot(steps, rates, "o-", markersize=3, color=plotting.COLOURS[0], label=run.algorithm)
     for colour, (name, rate) in zip(plotting.COLOURS[1:], run.baselines.items(), strict=False):
-        axes.axhline(rate, color=colour, linestyle="--", label=storage.plot_label(name))
+        axes.axhline(rate, color=colour, linestyle="--", label=safe_text.plot_label(name))
     title = f"{run.algorithm} on {run.task}, seed {run.seed}: validation episodes"
     axes.set(xlabel="training steps", ylabel=plotting.RATE_LABEL, title=title)
     plotting.tidy(axes)

@@ -1,17 +1,14 @@
 """`train`: from settings to a run folder, with checkpoints along the way."""
 
 import json
-import time
 from pathlib import Path
 from typing import Any
-
-from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
-from tqdm import tqdm
 
 from agents import curve, defaults, runs
 from agents.differentiable import for_training
 from agents.gradient import modes_for
 from agents.learners import Learner, make_learner
+from agents.session import Session
 from agents.threads import one_thread
 from secenv import checks, storage
 from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario, split_settings
@@ -19,8 +16,6 @@ from secenv.checks import InputError
 from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
 from secenv.seeds import first_seed
 
-_CURVE_POINTS = 20
-_CHECKPOINT_SECONDS = 30
 _RUN_BYTES = 16 << 20
 
 
@@ -72,7 +67,7 @@ def train(
         else:
             _restore(learner, run, folder)
         if earlier is None or learner.steps_done < run.steps or earlier.steps_done < run.steps:
-            _Session(learner, run, world, folder).train(progress)
+            Session(learner, run, world, folder).train(progress)
     return folder
 
 
@@ -141,65 +136,3 @@ def _restore(learner: Learner, run: runs.Run, folder: Path) -> None:
     except (KeyError, ValueError, RuntimeError, TypeError):
         raise InputError(f"{folder / runs.CHECKPOINT} does not fit its run; train again.") from None
     run.curve = [point for point in run.curve if point["steps"] <= learner.steps_done]
-
-
-class _Session:
-    """One sitting of training: progress, validation, logs and checkpoints."""
-
-    def __init__(
-        self, learner: Learner, run: runs.Run, scenario: AnyScenario, folder: Path
-    ) -> None:
-        self._learner, self._run, self._scenario, self._folder = learner, run, scenario, folder
-        self._saved_at = time.monotonic()
-
-    def train(self, progress: bool) -> None:
-        run = self._run
-        self._save()
-        self._logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / runs.LOGS))])
-        self._bar = tqdm(
-            desc=run.algorithm,
-            total=run.steps,
-            initial=run.steps_done,
-            unit="step",
-            unit_scale=True,
-            disable=not progress,
-            leave=False,
-        )
-        try:
-            if self._learner.steps_done < run.steps:
-                self._learner.learn(self._tick, self._logger)
-            self._validate()
-        except KeyboardInterrupt:
-            self._save()
-            raise
-        finally:
-            self._bar.close()
-            self._logger.close()
-            if run.curve:
-                curve.write_curve(run, self._folder)
-
-    def _tick(self) -> None:
-        done, run = self._learner.steps_done, self._run
-        self._bar.update(done - self._bar.n)
-        if not run.curve or done >= run.curve[-1]["steps"] + run.steps / _CURVE_POINTS:
-            self._validate()
-        elif time.monotonic() > self._saved_at + _CHECKPOINT_SECONDS:
-            self._save()
-
-    def _validate(self) -> None:
-        rate = curve.validate(self._learner.policy(), self._run, self._scenario)
-        self._run.curve.append({"steps": self._learner.steps_done, "rate": rate})
-        self._bar.set_postfix(rate=f"{rate:.2f}")
-        for name, value in {"agent": rate, **self._run.baselines}.items():
-            self._logger.record(f"validation/{name}", value)
-        self._logger.dump(self._learner.steps_done)
-        self._save()
-
-    def _save(self) -> None:
-        """Each file is replaced whole, and run.json last, so a kill at any point leaves a run."""
-        now = time.monotonic()
-        self._run.seconds += now - self._saved_at
-        self._run.steps_done, self._saved_at = self._learner.steps_done, now
-        runs.save_tensors(self._folder / runs.CHECKPOINT, self._learner.state())
-        runs.save_tensors(self._folder / runs.WEIGHTS, dict(self._learner.network.state_dict()))
-        self._run.save(self._folder)

@@ -11,11 +11,11 @@ from tqdm import tqdm
 from baselines.evaluation import evaluate, warm_up
 from baselines.report import Comparison
 from baselines.statistics import interval
-from secenv import checks, limits, storage
+from secenv import checks, limits, safe_text, storage
 from secenv.channel.recorded import Recording, episode_slots
 from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario
 from secenv.checks import InputError
-from secenv.policy import resolve
+from secenv.lookup import resolve
 from secenv.seeds import first_seed
 
 _MEANS = ("noise_share", "outage", "worst_user_rate", "iterations", "converged")
@@ -54,7 +54,7 @@ def compare(
     total, played = len(players) * episodes * episode_slots(world), {}
     with tqdm(total=total, unit="slot", unit_scale=True, disable=not progress, leave=False) as bar:
         for label, policy in players.items():
-            bar.set_description(storage.printable(label))
+            bar.set_description(safe_text.printable(label))
             played[label] = evaluate(
                 policy, world, range(first, first + episodes), outage_rate, bar.update
             )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from secenv import storage
+from secenv import safe_text, storage
 from secenv.checks import InputError
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class Comparison:
                 ]
             )
         return (
-            f"{storage.table(rows)}\nSum secrecy rate in bit/s/Hz, ± 95 % over {self._extent}. "
+            f"{safe_text.table(rows)}\nSum secrecy rate in bit/s/Hz, ± 95 % over {self._extent}. "
             f"Outage: a user below {self.outage_rate:g}."
         )
 
@@ -81,7 +81,7 @@ class Comparison:
         """Each policy's rate, and its paired gain over the first."""
         from secenv import plotting
 
-        labels = [storage.plot_label(label) for label in self.policies]
+        labels = [safe_text.plot_label(label) for label in self.policies]
         width = 7.5 + 0.07 * min(max(map(len, labels)), 80)
         figure = plotting.new_figure(width, 1.4 + 0.42 * len(labels))
         left, right = figure.subplots(1, 2, sharey=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from baselines.evaluation import evaluate
 from secenv.channel.sources import AnyScenario
-from secenv.policy import resolve
+from secenv.lookup import resolve
 from secenv.seeds import first_seed
 
 

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from secenv.checks import InputError
     from secenv.envs.state import State
     from secenv.link import Link
-    from secenv.policy import Policy, make_policy
+    from secenv.lookup import make_policy
+    from secenv.policy import Policy
     from secenv.precoder import Precoder
     from secenv.records.episode import Episode
     from secenv.records.playing import play
@@ -60,7 +61,7 @@ _HOMES = {
     "Solution": "solvers.solve",
     "State": "envs.state",
     "load_channels": "channel.files",
-    "make_policy": "policy",
+    "make_policy": "lookup",
     "make_scenario": "channel.sources",
     "play": "records.playing",
     "rates": "secrecy",

@@ -16,7 +16,7 @@ import secenv
 from secenv import checks
 from secenv.checks import InputError, MissingExtraError
 from secenv.plugins import load_entry_point
-from secenv.storage import printable
+from secenv.safe_text import printable
 
 _ORDER = ["demo", "list", "run", "solve", "compare", "train", "figures", "bench", "sweep"]
 

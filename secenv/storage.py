@@ -6,20 +6,19 @@ import io
 import json
 import math
 import os
-import re
 import shutil
 import tempfile
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from secenv import limits
+from secenv import limits, safe_text
 from secenv.checks import InputError
 
 PathLike = str | os.PathLike[str]
@@ -203,43 +202,10 @@ def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarra
 
 
 def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write rows atomically. Text that a spreadsheet would run as a formula stays text."""
+    """Write rows atomically, with their text made safe for a spreadsheet."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(key)) for key in columns] for row in rows)
+    writer.writerow(map(safe_text.cell, columns))
+    writer.writerows([safe_text.cell(row.get(key)) for key in columns] for row in rows)
     write_text(path, text.getvalue())
-
-
-def _cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def printable(text: object) -> str:
-    """`text` with control characters spelt out, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
-
-
-def plot_label(text: object) -> str:
-    """`text` as Matplotlib will show it to the letter: no mathtext, not hidden from legends."""
-    label = printable(text).replace("$", r"\$")
-    return f" {label}" if label.startswith("_") else label
-
-
-def file_stem(text: object) -> str:
-    """`text` reduced to a name that stays inside its folder."""
-    return re.sub(r"[^A-Za-z0-9_=-]+", "-", str(text)).strip("-")[:80] or "unnamed"
-
-
-def table(rows: Iterable[Sequence[object]]) -> str:
-    """Rows as aligned text for a terminal: the first column to the left, the rest to the right."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in cells
-    )

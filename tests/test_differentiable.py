@@ -48,7 +48,7 @@ def test_power_over_the_budget_gains_nothing():
     link = random_link(2, (4, 2, 2))
     beams = torch.tensor(secenv.solve("rzf", link).precoder.beams)
     rates = [agents.rates(agents.to_tensors(link), scale * beams).sum_secrecy for scale in (1, 9)]
-    assert rates[0] == pytest.approx(rates[1], rel=1e-5)
+    assert rates[0].item() == pytest.approx(rates[1].item(), rel=1e-5)
     policy = agents.torch_policy(lambda csi: 9 * csi.users.mT)
     result = baselines.compare({"mrt": "mrt", "mine": policy}, episodes=3, slots=2)
     assert result.policies["mine"]["gain"] == pytest.approx(0, abs=1e-4)

@@ -13,7 +13,10 @@ LAYERS = [
     ("secenv.channel", 1),
     ("secenv.solvers", 2),
     ("secenv.envs", 3),
-    *((f"secenv.{top}", 4) for top in ("policy", "pictures", "records", "rendered", "commands")),
+    *(
+        (f"secenv.{top}", 4)
+        for top in ("policy", "lookup", "pictures", "records", "rendered", "commands")
+    ),
     ("secenv.cli", 4),
     ("secenv.__main__", 4),
     ("baselines", 5),

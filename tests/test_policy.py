@@ -5,11 +5,11 @@ import sys
 import gymnasium
 import numpy as np
 import pytest
-from helpers import COMPILED_SOLVERS, make, make_vec
+from helpers import COMPILED_SOLVERS, gaussian, make, make_vec
 
 import secenv
 from secenv import InputError, Policy, make_policy
-from secenv.policy import parse_spec, policy_names
+from secenv.lookup import parse_spec, policy_names
 
 MODULE = """
 import secenv
@@ -209,3 +209,12 @@ def test_bad_policy_objects(fields, message):
 def test_another_packages_environment_is_refused():
     with pytest.raises(InputError, match="with a secenv id"):
         make_policy("zf", gymnasium.make("Pendulum-v1"))
+
+
+def test_more_noise_columns_than_antennas_are_played_as_given():
+    rng, env = np.random.default_rng(0), make("Precode", antennas=3)
+    observation, _ = env.reset(seed=0)
+    precoder = secenv.Precoder.normalised(gaussian(rng, 3, 2), gaussian(rng, 3, 7))
+    expected = secenv.rates(env.link, precoder).user
+    info = env.step(secenv.make_policy(lambda csi: precoder, env)(observation))[-1]
+    np.testing.assert_allclose(info["user_rates"], expected, 1e-5)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from secenv import InputError, storage
+from secenv import InputError, safe_text, storage
 
 
 def test_a_failed_write_keeps_the_earlier_file_and_leaves_no_scraps(tmp_path):
@@ -28,7 +28,7 @@ def test_a_full_disk_is_found_beforehand(tmp_path, monkeypatch):
     "name", ["../../etc/passwd", "/root", "..", "", "C:\\x", "a\0b", "x" * 999]
 )
 def test_a_file_stem_stays_in_its_folder(name, tmp_path):
-    (file := tmp_path / storage.file_stem(name)).write_text("")
+    (file := tmp_path / safe_text.file_stem(name)).write_text("")
     assert list(tmp_path.iterdir()) == [file]
 
 

@@ -18,7 +18,8 @@ from helpers import SAMPLES, gaussian, make
 import agents
 import baselines
 import secenv
-from agents import runs, training
+from agents import runs
+from agents.session import Session
 from secenv import InputError
 from secenv.cli import main
 from secenv.limits import BATCH
@@ -142,7 +143,7 @@ def test_recorded_channels_train_on_the_first_slots_and_are_tested_on_the_rest(t
 
 
 def test_an_interrupted_unfolded_run_ends_as_an_unbroken_one(tmp_path, monkeypatch):
-    whole, tick = train("unfolded", tmp_path / "whole"), training._Session._tick
+    whole, tick = train("unfolded", tmp_path / "whole"), Session._tick
 
     def interrupt(session):
         if session._learner.steps_done == 2:
@@ -150,7 +151,7 @@ def test_an_interrupted_unfolded_run_ends_as_an_unbroken_one(tmp_path, monkeypat
         tick(session)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(training._Session, "_tick", interrupt)
+        patch.setattr(Session, "_tick", interrupt)
         train("unfolded", tmp_path / "broken")
     assert runs.Run.load(tmp_path / "broken").steps_done == 2
     assert torch.equal(
@@ -247,7 +248,7 @@ def test_weights_that_are_not_numbers_are_refused(run):
 
 
 def test_the_stored_sample_plays_and_resumes(tmp_path):
-    assert mean(SAMPLES / "run-v1") == pytest.approx(SAMPLE_MEAN, rel=1e-4)
+    assert mean(SAMPLES / "run-v1") == pytest.approx(6.94226, rel=1e-4)
     folder = shutil.copytree(SAMPLES / "run-v1", tmp_path / "run")
     assert runs.Run.load(agents.train("ppo", out=folder, resume=True, steps=192)).steps_done == 192
 
@@ -274,8 +275,9 @@ def test_a_users_error_is_one_message(tmp_path, capsys, arguments, message):
 
 
 def test_a_missing_extra_gives_the_install_command(tmp_path):
+    (tmp_path / "torch.py").write_text("raise ModuleNotFoundError(\"No module named 'torch'\")")
     script = (
-        "import sys; sys.modules['torch'] = None; from secenv.cli import main; "
+        "from secenv.cli import main; "
         "print(*(main(c.split()) for c in ('train ppo', 'demo', 'compare unfolded', 'list')))"
     )
     done = subprocess.run(

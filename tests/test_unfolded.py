@@ -8,7 +8,7 @@ from helpers import CSI_MODES, open_world
 
 import baselines
 import secenv
-from secenv.policy import resolve
+from secenv.lookup import resolve
 
 
 def shipped(csi):

@@ -18,9 +18,9 @@ from baselines.evaluation import evaluate, warm_up
 from baselines.machine import core_count, describe_machine, kernel_threads, use_one_thread
 from baselines.statistics import interval_over_seeds
 from baselines.tuning import tune
-from secenv import checks, limits, storage
+from secenv import checks, limits, safe_text, storage
 from secenv.channel.sources import AnyScenario, make_scenario
-from secenv.policy import resolve
+from secenv.lookup import resolve
 from secenv.seeds import first_seed
 
 _SLOTS = 4
@@ -64,7 +64,7 @@ def build(
             results["boards"][preset], targets = _board(preset, folders, episodes, first)
             results["targets"] += targets
     page.write(results, Path(out))
-    print(storage.printable(f"The leaderboard is {Path(out, page.FILES[0])}"))
+    print(safe_text.printable(f"The leaderboard is {Path(out, page.FILES[0])}"))
 
 
 def _train_all(folders: dict[Agent, list[Path]], effort: float) -> None:

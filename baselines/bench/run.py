@@ -13,7 +13,7 @@ from baselines.bench import arithmetic, cases
 from baselines.bench.timing import Work, peak_bytes, race
 from baselines.machine import describe_machine
 from baselines.report import duration
-from secenv import storage
+from secenv import safe_text, storage
 from secenv.compiled.kernel import thread_count
 
 _FIRST_STEP = (
@@ -108,8 +108,8 @@ def report(results: dict[str, Any]) -> str:
     return "\n".join(
         [
             f"{results['machine']}; {results['threads']} thread(s). Times are per solve or step.\n",
-            storage.table(speed) + "\n",
-            storage.table(growth) + "\n",
+            safe_text.table(speed) + "\n",
+            safe_text.table(growth) + "\n",
             f"Arithmetic: {kernel:.0f} GFLOP/s, {kernel / peak:.0%} of a measured {peak:.0f}.",
             f"Memory in use over {long_run['steps']:,} steps: {_size(long_run['first_bytes'])} "
             f"after the first episode, {_size(long_run['last_bytes'])} after the last.",

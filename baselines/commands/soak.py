@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from secenv import storage
+from secenv import safe_text
 
 
 @dataclass
@@ -21,6 +21,6 @@ class Soak:
         try:
             print(soak(self.steps, self.seed, progress=True))
         except SoakError as error:
-            print(f"secenv: soak failed: {storage.printable(error)}", file=sys.stderr)
+            print(f"secenv: soak failed: {safe_text.printable(error)}", file=sys.stderr)
             return 1
         return 0

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import tyro
 
-from secenv import storage
+from secenv import safe_text
 from secenv.commands.options import Count
 
 
@@ -30,7 +30,7 @@ class Sweep:
             self.file, self.out, scheduler=self.scheduler, workers=self.workers, progress=True
         )
         if results.records:
-            print(f"{results}\nThe table and the plots are in {storage.printable(self.out)}.")
+            print(f"{results}\nThe table and the plots are in {safe_text.printable(self.out)}.")
         if results.failures:
             print(
                 f"secenv: error: {len(results.failures)} job(s) failed; see failures.csv. "

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from baselines.figures import drawing, summary
 from baselines.figures.catalogue import FIGURES, SRM, Panel
 from baselines.figures.measuring import Progress, measure, steps_per_draw
-from secenv import checks, limits, storage
+from secenv import checks, limits, safe_text, storage
 from secenv.checks import MissingExtraError
 from secenv.scenario import Scenario
 from secenv.seeds import first_seed
@@ -101,4 +101,4 @@ def _write(folder: Path, name: str, plan: Plan, advance: Progress) -> str:
     if name == "table":
         return summary.as_text(*measured[0])
     drawing.save(drawing.draw(measured), picture := folder / f"{name}.png")
-    return f"Wrote {storage.printable(picture)}"
+    return f"Wrote {safe_text.printable(picture)}"

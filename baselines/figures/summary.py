@@ -9,7 +9,7 @@ from baselines.figures.catalogue import REFERENCE, Panel
 from baselines.figures.measuring import Samples
 from baselines.report import with_margin
 from baselines.statistics import interval
-from secenv import storage
+from secenv import safe_text
 
 Row = dict[str, Any]
 
@@ -48,7 +48,7 @@ def as_text(panel: Panel, rows: list[Row]) -> str:
     for method in panel.methods:
         lines.append([method, *(_cell(row) for row in rows if row["method"] == method)])
     return (
-        f"{storage.table(lines)}\nSum secrecy rate (and gain over {REFERENCE}) in bit/s/Hz at "
+        f"{safe_text.table(lines)}\nSum secrecy rate (and gain over {REFERENCE}) in bit/s/Hz at "
         f"{panel.title}, ± 95 % over {rows[0]['draws']:,} draws."
     )
 

@@ -13,7 +13,7 @@ from baselines.sweeps import cluster, folder, local
 from baselines.sweeps.job import Job, Outcome
 from baselines.sweeps.plan import Plan
 from baselines.sweeps.results import Results
-from secenv import checks, limits, storage
+from secenv import checks, limits, safe_text, storage
 
 
 def run_sweep(
@@ -73,7 +73,7 @@ def _collect(outcomes: Iterable[tuple[Job, Outcome]], out: Path, bar: tqdm) -> d
         else:
             failures[job.name] = outcome.error
             if not bar.disable:
-                bar.write(storage.printable(f"{job.name} failed: {outcome.error}"), sys.stderr)
+                bar.write(safe_text.printable(f"{job.name} failed: {outcome.error}"), sys.stderr)
         for message in set(outcome.warnings) - told:
             told.add(message)
             warnings.warn(message, stacklevel=3)

@@ -13,10 +13,11 @@ from typing import Any
 from baselines.sweeps.file import Table, read_sweep
 from baselines.sweeps.inputs import Inputs
 from baselines.sweeps.job import Case, Job, Player, trainer
-from secenv import checks, storage
+from secenv import checks, safe_text, storage
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.checks import InputError
-from secenv.policy import open_loop, parse_spec, policy_names, resolve
+from secenv.lookup import parse_spec, policy_names, resolve
+from secenv.policy import open_loop
 from secenv.scenario import PRESETS, read_settings
 
 _NOT_FOR_TRAINING = {
@@ -156,7 +157,7 @@ def _rehearse(training: Table, world: AnyScenario) -> None:
 
 
 def _job_name(index: int, case: Case, player: Player, seed: int) -> str:
-    return f"{index:05}-{storage.file_stem(case.name)[:40]}-{storage.file_stem(player.name)}-{seed}"
+    return f"{index:05}-{safe_text.file_stem(case.name)[:40]}-{safe_text.file_stem(player.name)}-{seed}"
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from baselines.report import margin
 from baselines.sweeps.file import Table
 from baselines.sweeps.results import Results, label
-from secenv import plotting, storage
+from secenv import plotting, safe_text
 
 _PANELS_PER_PAGE = 4
 _MOST_PAGES = 25
@@ -93,4 +93,4 @@ def _draw(
 
 
 def _text(text: str, most: int) -> str:
-    return storage.plot_label(text if len(text) <= most else f"{text[: most - 1]}…")
+    return safe_text.plot_label(text if len(text) <= most else f"{text[: most - 1]}…")

@@ -12,7 +12,7 @@ from baselines.report import with_margin
 from baselines.statistics import interval, interval_over_seeds
 from baselines.sweeps.file import Table
 from baselines.sweeps.folder import read_records, read_settings
-from secenv import storage
+from secenv import safe_text, storage
 
 _LEADING = ("mean", "ci", "gain", "gain_ci", "episode_means")
 
@@ -81,8 +81,8 @@ class Results:
                 ]
             )
         return (
-            f"{storage.table(rows)}\nSum secrecy rate in bit/s/Hz, ± 95 %. "
-            f"Gains are paired, over {storage.printable(first)}."
+            f"{safe_text.table(rows)}\nSum secrecy rate in bit/s/Hz, ± 95 %. "
+            f"Gains are paired, over {safe_text.printable(first)}."
         )
 
     def _pairs(self) -> list[tuple[Table, Table | None]]:

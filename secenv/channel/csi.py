@@ -38,7 +38,7 @@ def budget(snr_db: np.ndarray, eavesdropper_snr_db: np.ndarray, scenario: Any) -
 
 def exact_link(channels: np.ndarray, users: int, power: Budget, **statistics: np.ndarray) -> Link:
     """The link of channels `[B, K + M, N]`, which become read-only."""
-    channels.setflags(False)
+    channels.setflags(write=False)
     heard = Moments(channels * power.amplitudes, users, channels.shape[1] - users)
     return trusted(
         Link,

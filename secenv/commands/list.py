@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
-from secenv.storage import printable
+from secenv.safe_text import printable
 
 
 @dataclass
@@ -12,7 +12,7 @@ class List:
 
     def run(self) -> None:
         from secenv.envs.loop import TASKS
-        from secenv.policy import policy_names
+        from secenv.lookup import policy_names
         from secenv.scenario import PRESETS, Scenario
 
         tasks = {f"secenv/{n}-v0": str(task.__doc__).splitlines()[0] for n, task in TASKS.items()}

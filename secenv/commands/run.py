@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import tyro
 
-from secenv import checks, limits, storage
+from secenv import checks, limits, safe_text, storage
 from secenv.checks import InputError
 from secenv.commands.options import Count, ScenarioFlags, Text
 
@@ -55,15 +55,15 @@ class Run(ScenarioFlags):
         episodes = self._play() if self.replay is None else [self._replay(self.replay)]
         first = episodes[0]
         print(
-            f"{storage.printable(first.policy)}, {len(first)} slots: mean sum secrecy rate "
+            f"{safe_text.printable(first.policy)}, {len(first)} slots: mean sum secrecy rate "
             f"{first.info['sum_secrecy_rate'].mean():.2f} bit/s/Hz"
         )
         if folder is not None:
             self._save(episodes, folder)
-            print(f"wrote {storage.printable(folder)}")
+            print(f"wrote {safe_text.printable(folder)}")
         if self.gif_file is not None:
             first.save_gif(self.gif_file, overwrite=True, progress=True)
-            print(f"wrote {storage.printable(self.gif_file)}")
+            print(f"wrote {safe_text.printable(self.gif_file)}")
 
     def _check_flags(self) -> None:
         if self.policy is not None and self.actions is not None:
@@ -84,7 +84,7 @@ class Run(ScenarioFlags):
         if self.replay is not None and self.out is None and not wanted:
             return None
         name = self.scenario or self.channels or "default" if self.replay is None else "replay"
-        place = self.out or Path("results", storage.file_stem(Path(name).stem))
+        place = self.out or Path("results", safe_text.file_stem(Path(name).stem))
         if self.minari:
             checks.require("minari", "minari")
         return storage.prepare_folder(place, overwrite=self.overwrite)
@@ -109,7 +109,7 @@ class Run(ScenarioFlags):
         episode = Episode.load(record, channels=self.overrides().get("channels")).replay(
             keep_channels=self.keep_channels, keep_precoders=self.keep_precoders
         )
-        print(f"{storage.printable(record)} replays to the same rewards")
+        print(f"{safe_text.printable(record)} replays to the same rewards")
         return episode
 
     def _save(self, episodes: list["Episode"], folder: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import tyro
 
-from secenv import storage
+from secenv import safe_text
 from secenv.commands.options import Count, Number, Text
 
 
@@ -48,7 +48,7 @@ class Solve:
         from secenv.channel.recorded import Recording
         from secenv.records import solution_file
 
-        out = self.out or f"results/{storage.file_stem(Path(self.file).stem)}-solution.npz"
+        out = self.out or f"results/{safe_text.file_stem(Path(self.file).stem)}-solution.npz"
         target = solution_file.prepare(out, self.file, overwrite=self.overwrite)
         recording = Recording(
             channels=self.file,
@@ -67,7 +67,7 @@ class Solve:
         solution_file.write(target, header, arrays)
         rates, sizes = arrays["sum_secrecy_rate"], (recording.users, recording.eavesdroppers)
         print(
-            f"{storage.printable(self.solver)}, {len(rates)} slot(s) of (N, K, M) = "
+            f"{safe_text.printable(self.solver)}, {len(rates)} slot(s) of (N, K, M) = "
             f"{recording.antennas, *sizes}: mean sum secrecy rate {rates.mean():.2f} bit/s/Hz, "
-            f"{arrays['converged'].mean():.0%} converged\nwrote {storage.printable(target)}"
+            f"{arrays['converged'].mean():.0%} converged\nwrote {safe_text.printable(target)}"
         )

@@ -49,10 +49,14 @@ class Precode(Task):
 
     def encode(self, columns: np.ndarray) -> np.ndarray:
         """The actions that give the precoders `[B, K + J, N]`, in double precision."""
+        users, antennas = self.scenario.users, self.scenario.antennas
+        if columns.shape[1] > users + antennas:  # N columns can give any noise covariance
+            fewer = np.linalg.qr(columns[:, users:], mode="r")
+            columns = np.concatenate([columns[:, :users], fewer], axis=1)
         batch, count, _ = columns.shape
         if count > self._shape[1]:
             raise InputError(
-                f"the precoder has {count - self.scenario.users} noise columns, and the "
+                f"the precoder has {count - users} noise columns, and the "
                 f"environment takes {self.noise_columns}. Make their noise_columns agree."
             )
         padded = np.zeros((batch, *self._shape[1:]), complex)

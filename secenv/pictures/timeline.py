@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from secenv import plotting, storage
+from secenv import plotting, safe_text
 from secenv.channel.sources import AnyScenario
 from secenv.pictures import panels
 
@@ -42,7 +42,7 @@ def timeline(scenario: AnyScenario, info: Mapping[str, np.ndarray], title: str) 
     figure.legend(
         *middle[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
-    figure.suptitle(f"{storage.plot_label(title[-60:])}: mean {total.mean():.2f} bit/s/Hz")
+    figure.suptitle(f"{safe_text.plot_label(title[-60:])}: mean {total.mean():.2f} bit/s/Hz")
     return figure
 
 

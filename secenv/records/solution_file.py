@@ -12,7 +12,7 @@ from secenv import checks, storage
 from secenv.channel.recorded import Playback, Recording, episode_slots
 from secenv.checks import InputError
 from secenv.link import Link
-from secenv.policy import parse_spec
+from secenv.lookup import parse_spec
 from secenv.records.recorder import Ledger
 from secenv.secrecy import rates
 from secenv.solvers.catalogue import SOLVERS

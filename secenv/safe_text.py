@@ -1,0 +1,39 @@
+"""Keeping the names that users give as plain text: in terminals, plots, cells and paths."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def printable(text: object) -> str:
+    """`text` with control characters spelt out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def plot_label(text: object) -> str:
+    """`text` as Matplotlib will show it to the letter: no mathtext, not hidden from legends."""
+    label = printable(text).replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label
+
+
+def file_stem(text: object) -> str:
+    """`text` reduced to a name that stays inside its folder."""
+    return re.sub(r"[^A-Za-z0-9_=-]+", "-", str(text)).strip("-")[:80] or "unnamed"
+
+
+def table(rows: Iterable[Sequence[object]]) -> str:
+    """Rows as aligned text for a terminal: the first column to the left, the rest to the right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in cells
+    )
+
+
+def cell(value: Any) -> Any:
+    """A value for a CSV cell: text that a spreadsheet would run as a formula stays text."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,134 @@
+"""What releases promise: these names stay, and each environment id keeps its dynamics.
+
+Lists here may grow. Nothing in them may go or change.
+"""
+
+import dataclasses
+import importlib
+import inspect
+from importlib import metadata
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import SAMPLES
+
+import secenv
+from secenv import storage
+from secenv.lookup import policy_names
+from secenv.scenario import PRESETS
+
+NAMES = {
+    "secenv": "Episode Event InputError Link Policy Precoder Rates Recording Scenario Solution "
+    "State load_channels make_policy make_scenario play rates solve",
+    "baselines": "Comparison compare",
+    "baselines.sweeps": "Results run_sweep",
+    "agents": "TensorLink make_vec_env rates to_tensors torch_policy train training_batches",
+}
+ARGUMENTS = {
+    "secenv.Link": "users eavesdroppers snr_db eavesdropper_snr_db eavesdropper_covariances "
+    "user_covariances correlation",
+    "secenv.Precoder": "beams noise",
+    "secenv.Policy": "act precode task options csi sees_truth",
+    "secenv.Event": "time_s kind receiver power_dbm loss_db",
+    "secenv.solve": "solver link options",
+    "secenv.rates": "link precoder",
+    "secenv.load_channels": "path variable axes",
+    "secenv.make_policy": "spec env",
+    "baselines.compare": "policies scenario episodes seed outage_rate progress overrides",
+    "agents.train": "algorithm out task scenario seed steps hyperparameters resume overwrite "
+    "progress settings",
+    "agents.training_batches": "scenario batch_size seed device dtype overrides",
+    "agents.make_vec_env": "task num_envs seed settings",
+}
+WORLD = (
+    "antennas users eavesdroppers power_dbm csi slots channels variable axes snr_db normalise set"
+)
+FLAGS = {
+    "demo": "out steps overwrite",
+    "list": "",
+    "run": f"{WORLD} scenario policy actions task replay seed keep_channels keep_precoders gif "
+    "gif_file minari episodes out overwrite",
+    "solve": "file users eavesdroppers antennas snr_db eavesdropper_snr_db variable axes normalise "
+    "csi solver slots out overwrite",
+    "compare": f"{WORLD} policies scenario episodes seed outage_rate json out overwrite",
+    "train": f"{WORLD} algorithm task scenario seed steps hyper out resume overwrite",
+    "figures": "figures draws srm_draws seed out overwrite",
+    "bench": "seconds steps json out overwrite",
+    "sweep": "file out scheduler workers",
+    "soak": "steps seed",
+    "leaderboard": "out runs seeds episodes seed effort presets overwrite",
+}
+POLICIES = (
+    "js-gpip js-gpip-cov s-gpip s-gpip-cov j-gpip-ns j-gpip-ns-low gpip gpip-ns zf rzf rzf-ns "
+    "rzf-eve rzf-eve-ns mrt mrt-ns srm-cvx js-gpip-search js-gpip-robust oracle "
+    "knobs split schedule threshold unfolded"
+)
+SCENARIOS = "default single-user large crowded mixed-power covariance delayed tracking"
+
+
+@pytest.mark.parametrize("package", NAMES)
+def test_public_names(package):
+    module = importlib.import_module(package)
+    assert sorted(module.__all__) == NAMES[package].split()
+    assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_arguments(name):
+    package, attribute = name.split(".")
+    function = getattr(importlib.import_module(package), attribute)
+    assert list(inspect.signature(function).parameters) == ARGUMENTS[name].split()
+
+
+def test_commands_and_their_flags():
+    entries = metadata.entry_points(group="secenv.commands")
+    found = {e.name: {field.name for field in dataclasses.fields(e.load())} for e in entries}
+    assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
+
+
+def test_policies_presets_and_version():
+    assert set(policy_names()) == set(POLICIES.split())
+    assert list(PRESETS) == SCENARIOS.split()
+    assert secenv.__version__ == metadata.version("secenv-wiretap")
+
+
+def test_every_format_has_a_sample_of_every_version():
+    samples = {path.name.partition(".")[0] for path in SAMPLES.iterdir()}
+    for kind, newest in storage.FORMATS.items():
+        kind = kind.removesuffix("-job")  # a sweep's folder holds its jobs
+        assert {f"{kind}-v{version}" for version in range(1, newest + 1)} <= samples
+
+
+# For each id and preset: the rewards of four steps, and a weighted sum of the last observation.
+TRAJECTORIES = {
+    ("secenv/Tune-v0", "default"): [29.20934, 27.92488, 28.88022, 27.25296, -0.67648],
+    ("secenv/Tune-v0", "covariance"): [27.25084, 27.53526, 28.13774, 25.84057, -0.6],
+    ("secenv/PowerSplit-v0", "mixed-power"): [5.07145, 6.88936, 11.6251, 4.55822, 0.60128],
+    ("secenv/Precode-v0", "default"): [15.18421, 14.73337, 24.51508, 13.95591, 3.76838],
+    ("secenv/Precode-v0", "delayed"): [5.33361, 10.35218, 14.77133, 5.19377, 4.34547],
+    ("secenv/Track-v0", "tracking"): [16.06443, 18.7663, 18.37818, 15.58344, -0.94711],
+}
+
+
+def trajectory(name, scenario):
+    env = gym.make(name, scenario=scenario)
+    env.reset(seed=1)
+    rewards = []
+    for slot in range(4):
+        action = 0.3 * np.cos(2 * slot + np.arange(env.action_space.shape[0]))
+        if "Precode" in name:
+            action = secenv.make_policy("rzf-ns", env)(env.observation_space.sample()) + action / 99
+        observation, reward, *_ = env.step(action)
+        rewards.append(reward)
+    return [*rewards, float(observation @ np.cos(np.arange(len(observation))))]
+
+
+@pytest.mark.parametrize(("name", "scenario"), TRAJECTORIES)
+def test_pinned_trajectories(name, scenario):
+    assert trajectory(name, scenario) == pytest.approx(TRAJECTORIES[name, scenario], abs=1e-4)
+
+
+def test_every_id_is_pinned():
+    ids = {name for name in gym.registry if name.startswith("secenv/")}
+    assert ids == {name for name, _ in TRAJECTORIES}
