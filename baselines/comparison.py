@@ -52,9 +52,11 @@ def compare(
     for policy in players.values():
         warm_up(policy, world)
     total, played = len(players) * episodes * episode_slots(world), {}
-    with tqdm(total=total, unit="slot", unit_scale=True, disable=not progress, leave=False) as bar:
+    with tqdm(
+        total=total, unit="slot", unit_scale=True, disable=not progress, leave=False, delay=0.5
+    ) as bar:
         for label, policy in players.items():
-            bar.set_description(safe_text.printable(label))
+            bar.set_description(safe_text.printable(label), refresh=False)
             played[label] = evaluate(
                 policy, world, range(first, first + episodes), outage_rate, bar.update
             )

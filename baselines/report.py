@@ -57,7 +57,7 @@ class Comparison:
             )
         return (
             f"{safe_text.table(rows)}\nSum secrecy rate in bit/s/Hz, ± 95 % over {self._extent}. "
-            f"Outage: a user below {self.outage_rate:g}."
+            f"Outage: a user below {self.outage_rate:g}.\n{self._setting}"
         )
 
     def to_json(self) -> str:
@@ -128,6 +128,15 @@ class Comparison:
             return cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
         except KeyError as error:
             raise InputError(f"{file} lacks {error}; run the comparison again.") from None
+
+    @property
+    def _setting(self) -> str:
+        s = self.scenario
+        text = f"(N, K, M) = {s['antennas'], s['users'], s['eavesdroppers']}, {s['csi']} CSI."
+        if s.get("split") == "test":
+            share = 1 - s["train_share"]
+            text += f" Test slots only: the last {share:.0%} of the file; split=all plays all."
+        return text
 
     @property
     def _extent(self) -> str:

@@ -64,10 +64,12 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
-def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     """`value` as an int in [low, high]; 8.0 counts as 8."""
     if type(value) is int and low <= value <= high:
         return value
+    if _is_real(value) and not low <= value <= high:
+        raise InputError(f"{name}={value} is out of range; give an integer{_span(low, high)}.")
     if number(name, value, low, high) % 1:
         raise InputError(f"{name}={value} is not whole; give an integer{_span(low, high)}.")
     return int(value)

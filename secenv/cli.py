@@ -31,8 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, MissingExtraError, OSError, MemoryError) as error:
-        message = re.sub(r"\b(variable|axes)=", r"--\1 ", printable(error)) or "out of memory"
-        print(f"secenv: error: {message}", file=sys.stderr)
+        print(f"secenv: error: {_for_terminal(error) or 'out of memory'}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("secenv: interrupted", file=sys.stderr)
@@ -71,4 +70,10 @@ def _overview(entries: dict[str, metadata.EntryPoint]) -> str:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"secenv: warning: {printable(message)}", file=sys.stderr)
+    print(f"secenv: warning: {_for_terminal(message)}", file=sys.stderr)
+
+
+def _for_terminal(message: object) -> str:
+    """A message with the readers' keywords spelt as the flags that they are here."""
+    text = re.sub(r"\b(variable|axes)=(?=[\"'])", r"--\1 ", printable(message))
+    return re.sub(r"\b(variable|axes)=", r"--\1", text)

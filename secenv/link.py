@@ -63,6 +63,8 @@ class Link:
             for name in _CORE_AXES
             if (value := getattr(self, name)) is not None or name in ("users", "snr_db")
         }
+        if "eavesdroppers" in arrays and arrays["eavesdroppers"].shape == (0,):
+            del arrays["eavesdroppers"]
         cores = _core_shapes(arrays)
         if "correlation" in arrays:
             _check_correlation(arrays, cores["correlation"])
@@ -93,7 +95,7 @@ class Link:
 
     def __getitem__(self, index: Any) -> "Link":
         if not self.shape:
-            raise IndexError("this link has no batch axes to index")
+            raise TypeError("this link has no batch axes to index")
         index = index if isinstance(index, tuple) else (index,)
         fields = {
             name: None if value is None else value[index + (slice(None),) * core]

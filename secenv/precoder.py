@@ -16,6 +16,8 @@ _SLACK = 1e-5
 class Precoder:
     """What the access point sends: x = F s + Φ z, with ‖F‖² + ‖Φ‖² at most 1.
 
+    The arrays are copied and are read-only afterwards; `precoder[i]` picks from a batch.
+
     Attributes:
         beams: F, complex `[..., N, K]`; column k carries user k's symbol.
         noise: Φ, complex `[..., N, J]`; none unless given.
@@ -56,6 +58,8 @@ class Precoder:
         return power_of(self.noise) / np.maximum(self.power, 1e-300)
 
     def __getitem__(self, index: Any) -> "Precoder":
+        if not self.shape:
+            raise TypeError("this precoder has no batch axes to index")
         members = np.arange(len(columns(self))).reshape(self.shape)[index]
         return from_columns(columns(self)[members.ravel()], self.beams.shape[-1], members.shape)
 
@@ -75,6 +79,7 @@ def columns(precoder: Precoder) -> np.ndarray:
 def from_columns(stacked: np.ndarray, users: int, shape: tuple[int, ...]) -> Precoder:
     """The reverse of `columns`, without a copy or a check."""
     both = stacked.reshape(shape + stacked.shape[1:]).mT
+    both.setflags(write=False)
     precoder = object.__new__(Precoder)
     precoder.__dict__.update(beams=both[..., :users], noise=both[..., users:], _columns=stacked)
     return precoder

@@ -18,7 +18,8 @@ def plot_label(text: object) -> str:
 
 def file_stem(text: object) -> str:
     """`text` reduced to a name that stays inside its folder."""
-    return re.sub(r"[^A-Za-z0-9_=-]+", "-", str(text)).strip("-")[:80] or "unnamed"
+    stem = re.sub(r"[^\w=-]+", "-", str(text)).strip("-")
+    return stem.encode()[:80].decode(errors="ignore") or "unnamed"
 
 
 def table(rows: Iterable[Sequence[object]]) -> str:

@@ -158,6 +158,7 @@ def check_shared_fields(scenario: Any) -> None:
 
 
 def _read_power(power: Any) -> float | tuple[float, float]:
+    power = power.tolist() if hasattr(power, "tolist") else power
     if not isinstance(power, list | tuple):
         return checks.number("power_dbm", power, *script.POWER_RANGE_DBM)
     ends = [checks.number("power_dbm", end, *script.POWER_RANGE_DBM) for end in power]

@@ -77,6 +77,11 @@ def read_waypoints(given: Any, names: list[str]) -> Waypoints:
         ) from None
     checked = {}
     for name, rows in tracks:
+        if not np.iterable(rows):
+            raise InputError(
+                f"waypoints hold {name}={rows!r}; give rows of [time_s, x, y]. In a file, other "
+                "settings go above [waypoints]."
+            )
         points = checks.finite_array(f"waypoints of {name}", rows, float)
         if points.ndim != 2 or points.shape[1] != 3 or not len(points):
             raise InputError(

@@ -51,8 +51,6 @@ def rates(link: Link, precoder: Precoder) -> Rates:
         members = np.arange(len(heard.rows)).reshape(link.shape)
         heard = heard.take(np.broadcast_to(members, shape).ravel())
     scores = score(heard, columns_for(precoder, link.sizes, shape))
-    if not np.isfinite(scores.noise_share).all():
-        raise InputError("the precoder holds NaN or infinity; build a new one from numbers.")
     flat = scores.user, scores.leakage, scores.secrecy, scores.sum_secrecy
     return Rates(*(array.reshape(shape + array.shape[1:])[()] for array in flat))
 

@@ -80,7 +80,8 @@ def prepare_folder(path: PathLike, *, overwrite: bool = False, size: int = 0) ->
             probe.write(b"\0")
         free = shutil.disk_usage(folder).free
     except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}. Choose another.") from None
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot write in {folder}: {reason}. Choose another.") from None
     if free < size + _SPARE_BYTES:
         raise InputError(
             f"the disk of {folder} has {free >> 20} MiB free, and this needs "

@@ -158,7 +158,7 @@ def test_hostile_labels_stay_text(tmp_path, capsys):
     folder = found.save(tmp_path / "a" / "b")
     assert {path.parent for path in tmp_path.rglob("*.*")} == {folder}
     assert "\x1b" not in str(found) + capsys.readouterr().err
-    assert len(str(found).splitlines()) == len(HOSTILE) + 2
+    assert len(str(found).splitlines()) == len(HOSTILE) + 3
     with (folder / "comparison.csv").open() as file:
         cells = [row["policy"] for row in csv.DictReader(file)]
     assert cells == [f"'{HOSTILE[0]}", *HOSTILE[1:3], r"\x1b[2Jwiped\nline", HOSTILE[4]]

@@ -97,7 +97,9 @@ def test_vector_members_play_their_seeds():
 def test_normalising():
     scales = 1e-6 * np.arange(5)[:, None]
     mean = Recording(channels=DATA * scales, normalise="mean").data
-    np.testing.assert_allclose(mean, DATA * scales / np.sqrt(np.mean(abs(DATA * scales) ** 2)))
+    np.testing.assert_allclose(
+        mean, DATA * scales / np.sqrt(np.mean(abs(DATA * scales)[:, :2] ** 2))
+    )
     each = Recording(channels=DATA * scales, normalise="receiver").data
     np.testing.assert_allclose(np.mean(abs(each) ** 2, axis=-1), [[0, 1, 1, 1, 1]] * 20)
     np.testing.assert_allclose(np.angle(each[:, 1:]), np.angle(DATA[:, 1:]))
@@ -162,3 +164,36 @@ def test_state_and_pickles_continue_a_recording(task):
 def test_bad_recordings(settings, message):
     with pytest.raises(InputError, match=message):
         make("Tune", **{"channels": DATA} | settings)
+
+
+def test_users_and_eavesdroppers_in_two_arrays_are_joined(tmp_path):
+    rng = np.random.default_rng(0)
+    np.savez(
+        file := tmp_path / "two.npz",
+        H=(H := gaussian(rng, 6, 2, 8)),
+        G=(G := gaussian(rng, 6, 3, 8)),
+        X=gaussian(rng, 5, 1, 8),
+    )
+    link = secenv.Recording(file, variable="H+G").link()
+    assert_same((link.users, link.eavesdroppers), (H, G))
+    with pytest.warns(UserWarning, match=r"no eavesdroppers.*H\+G"):
+        secenv.Recording(file, variable="H")
+    with pytest.raises(InputError, match="slots or antennas differ"):
+        secenv.Recording(file, variable="H+X")
+
+
+def test_a_doubtful_axis_order_is_pointed_out(tmp_path):
+    np.save(file := tmp_path / "h.npy", gaussian(np.random.default_rng(0), 16, 4))
+    with pytest.warns(UserWarning, match="16 receivers and 4 antennas"):
+        secenv.Recording(file)
+
+
+def test_the_users_snr_does_not_depend_on_the_eavesdroppers():
+    data = gaussian(np.random.default_rng(0), 5, 3, 4) * np.array([1, 1, 30])[:, None]
+    few, many = (secenv.Recording(data, eavesdroppers=m, normalise="mean").link() for m in (0, 1))
+    np.testing.assert_allclose(few.users, many.users)
+
+
+def test_the_link_serves_cov_solvers_under_covariance_csi():
+    link = secenv.Recording(gaussian(np.random.default_rng(0), 5, 3, 4), csi="covariance").link()
+    assert secenv.solve("js-gpip-cov", link).precoder.shape == (5,)

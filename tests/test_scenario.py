@@ -76,9 +76,10 @@ def test_letter_case_and_whole_floats(tmp_path):
     assert make_scenario("Mixed-Power") == make_scenario("mixed-power")
 
 
-def test_an_empty_file_is_the_default(tmp_path):
+def test_an_empty_file_is_refused(tmp_path):
     (tmp_path / "empty.toml").touch()
-    assert make_scenario(tmp_path / "empty.toml") == Scenario()
+    with pytest.raises(InputError, match="holds no settings"):
+        make_scenario(tmp_path / "empty.toml")
 
 
 def test_channels_are_found_beside_the_file(tmp_path):

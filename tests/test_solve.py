@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import COMPILED_SOLVERS, link_fields, random_link, solved_rate
+from helpers import COMPILED_SOLVERS, link_fields, random_link, solved_rate, stacked
 
 import secenv
 from secenv import InputError, Link, Precoder
@@ -74,7 +74,11 @@ def test_the_other_solvers_work_from_covariances(solver):
         ("js-gpip", {"trace": "false"}, "trace='false' is not a truth value"),
         ("js-gpip", {"start": np.zeros((4, 2))}, "start is a ndarray"),
         ("js-gpip", {"start": Precoder(np.zeros((4, 3)))}, "start has beams of shape"),
-        ("js-gpip", {"start": Precoder(np.zeros((4, 2))), "noise_columns": 2}, "start has 0"),
+        (
+            "js-gpip",
+            {"start": Precoder(np.zeros((4, 2)), np.zeros((4, 1))), "noise_columns": 2},
+            "start has 1",
+        ),
         ("js-gpip-search", {"alphas": []}, "alphas is empty"),
         ("js-gpip-search", {"alphas": [1, -1]}, "alphas=-1"),
         ("rzf-ns", {"share_step": 0}, "share_step=0"),
@@ -90,3 +94,18 @@ def test_bad_options(solver, options, message):
 def test_an_array_is_no_link():
     with pytest.raises(InputError, match=r"give a secenv\.Link"):
         secenv.solve("js-gpip", FIELDS["users"])
+
+
+def test_a_start_without_noise_gets_some_on_request():
+    link = random_link(0, (4, 1, 4))
+    start = secenv.solve("zf", link).precoder
+    warm = secenv.solve("js-gpip", link, start=start, noise_columns=4, max_iterations=3).precoder
+    cold = secenv.solve("js-gpip", link, max_iterations=3).precoder
+    np.testing.assert_allclose(stacked(warm), stacked(cold), 0, 1e-10)
+    with pytest.warns(UserWarning, match="start has no noise"):
+        secenv.solve("js-gpip", link, start=start)
+
+
+def test_a_precoder_cannot_be_raised_over_its_budget():
+    with pytest.raises(ValueError, match="read-only"):
+        secenv.solve("zf", random_link(0, (4, 1, 4))).precoder.beams[:] *= 10

@@ -131,7 +131,9 @@ def plot(results: dict[str, Any]) -> Any:
                 color=colour,
                 markersize=size,
                 fillstyle="full" if index < len(plotting.COLOURS) else "none",
-                label=row["label"].replace(":max_iterations=6", ", 6 iterations"),
+                label=row["label"]
+                .replace(":max_iterations=6", ", 6 iterations")
+                .replace(":tolerance=0", ", 50 iterations"),
             )
         for row in rows[len(shown) :]:
             axes.plot([], [], " ", label=f"{row['label']}: {row['mean']:.1f}, off the scale")

@@ -45,6 +45,7 @@ _UNFOLDED = Agent("unfolded", "Precode", "default")
 _PERFECT = [
     "js-gpip",
     "js-gpip:max_iterations=6",
+    "js-gpip:tolerance=0",
     "js-gpip-search",
     "j-gpip-ns",
     "s-gpip",
@@ -72,7 +73,14 @@ BOARDS = {
     "large": Board(_PERFECT, ["knobs"], [_UNFOLDED]),
     "crowded": Board(_PERFECT, ["knobs"], [_UNFOLDED]),
     "covariance": Board(
-        ["js-gpip-cov", "js-gpip-cov:max_iterations=6", "s-gpip-cov", "rzf-ns", "oracle"],
+        [
+            "js-gpip-cov",
+            "js-gpip-cov:max_iterations=6",
+            "js-gpip-cov:tolerance=0",
+            "s-gpip-cov",
+            "rzf-ns",
+            "oracle",
+        ],
         ["knobs"],
         [_UNFOLDED, Agent("ppo", "Tune", "covariance")],
     ),

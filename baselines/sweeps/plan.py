@@ -157,7 +157,8 @@ def _rehearse(training: Table, world: AnyScenario) -> None:
 
 
 def _job_name(index: int, case: Case, player: Player, seed: int) -> str:
-    return f"{index:05}-{safe_text.file_stem(case.name)[:40]}-{safe_text.file_stem(player.name)}-{seed}"
+    scenario, policy = safe_text.file_stem(case.name)[:40], safe_text.file_stem(player.name)
+    return f"{index:05}-{scenario}-{policy}-{seed}"
 
 
 @contextlib.contextmanager

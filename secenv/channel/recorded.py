@@ -5,16 +5,13 @@ import hashlib
 import math
 import os
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from secenv import checks, limits
-from secenv.channel import csi
+from secenv import checks
 from secenv.channel.files import arrange, load_channels
-from secenv.channel.world import episode_keys
 from secenv.checks import InputError
 from secenv.link import Link
 from secenv.precoder import power_of
@@ -25,7 +22,7 @@ _FITTED = ("eavesdroppers", "antennas")
 """Sizes that follow from the channels unless given, and follow anew when a field changes."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """A scenario that plays recorded channels. An episode is a run of consecutive slots.
 
@@ -38,8 +35,8 @@ class Recording:
         antennas: N: the first antennas; all unless given.
         snr_db: P/σ², applied to the channels after `normalise`.
         eavesdropper_snr_db: The eavesdroppers' P/σ², if it differs.
-        normalise: "none"; "mean" scales all channels together to a mean power of 1 per antenna;
-            "receiver" scales each channel of each slot to that, which removes path loss.
+        normalise: "none"; "mean" scales all channels so that the users' mean power is 1 per
+            antenna; "receiver" scales each channel of each slot to 1, which removes path loss.
         csi: As for `Scenario`. Delayed channels are those of the slot before. Covariances and the
             correlation between slots are measured on the training slots.
         split: The slots to play: "all", "train" (the first `train_share` of them) or "test".
@@ -49,6 +46,7 @@ class Recording:
     """
 
     channels: Any
+    _: dataclasses.KW_ONLY
     variable: str | None = None
     axes: str | None = None
     users: int = 2
@@ -84,7 +82,7 @@ class Recording:
             values["channels"] = os.fspath(self.channels)
         if "_loaded" not in values:
             values["_loaded"] = self._load()
-        values["_data"] = _normalised(self._select(), self.normalise)
+        values["_data"] = _normalised(self._select(), self.users, self.normalise)
         if not self.span:
             raise InputError(
                 f"the {self.split} split of {len(self.data)} slot(s) is empty. "
@@ -107,11 +105,16 @@ class Recording:
         )
 
     def link(self) -> Link:
-        """The true link of the split's slots, as one batch."""
-        data = self.data[self.span.start : self.span.stop]
-        return Link(
-            data[:, : self.users], data[:, self.users :], self.snr_db, self.eavesdropper_snr_db
-        )
+        """The true link of all the split's slots, as one batch.
+
+        Unless the CSI is perfect, it holds the eavesdroppers' covariances too, for Cov solvers.
+        """
+        own, theirs = np.split(self.data[self.span.start : self.span.stop], [self.users], axis=1)
+        covariances = None if self.csi == "perfect" else measure(self)[0][self.users :]
+        return Link(own, theirs, self.snr_db, self.eavesdropper_snr_db, covariances)
+
+    def __repr__(self) -> str:
+        return f"Recording({', '.join(f'{key}={v!r}' for key, v in self.settings().items())})"
 
     def settings(self) -> dict[str, Any]:
         """Every field as plain values. An array of channels is named by its digest."""
@@ -132,12 +135,27 @@ class Recording:
 
     def _load(self) -> np.ndarray:
         if isinstance(self.channels, str):
-            return load_channels(self.channels, self.variable, self.axes)
+            loaded = load_channels(self.channels, self.variable, self.axes)
+            self._warn_of_doubts(*loaded.shape)
+            return loaded
         if self.variable is not None:
             raise InputError(
                 f"variable={self.variable!r} picks from a file; leave it out for an array."
             )
         return arrange(self.channels, self.axes)
+
+    def _warn_of_doubts(self, slots: int, receivers: int, antennas: int) -> None:
+        doubts = []
+        if self.axes is None and receivers > antennas:
+            doubts.append("If its axes are in another order, name it with axes=.")
+        if self.eavesdroppers is None and receivers == self.users:
+            doubts.append(
+                "That leaves no eavesdroppers. If they are another array of the file, "
+                'join the two as in variable="H+G".'
+            )
+        if doubts:
+            reading = f"{slots} slot(s), {receivers} receivers and {antennas} antennas"
+            warnings.warn(f"{self.channels} is read as {reading}. {' '.join(doubts)}", stacklevel=4)
 
     def _select(self) -> np.ndarray:
         loaded = self.__dict__["_loaded"]
@@ -167,80 +185,13 @@ class Recording:
             )
 
 
-def _normalised(data: np.ndarray, mode: str) -> np.ndarray:
+def _normalised(data: np.ndarray, users: int, mode: str) -> np.ndarray:
     if mode == "none":
         return data
     data = data / np.abs(data).max(initial=1e-300)
-    power = (np.abs(data) ** 2).mean(axis=-1 if mode == "receiver" else None, keepdims=True)
+    power = np.abs(data) ** 2
+    power = power.mean(axis=-1, keepdims=True) if mode == "receiver" else power[:, :users].mean()
     return data / np.sqrt(np.where(power > 0, power, 1))
-
-
-class Playback:
-    """Plays a `Recording` through the interface of `World`.
-
-    The split is cut into whole episodes. A seed's first episode is number `seed` of them, counting
-    round, so seed 0 starts at the first slot and neighbouring seeds share no slot. Later episodes
-    start anywhere.
-    """
-
-    positions = None
-    now: csi.Slot
-
-    def __init__(self, recording: Recording, batch: int, statistics: bool = False) -> None:
-        r = self.scenario = recording
-        self.slot = 0
-        self._statistics = statistics or r.csi != "perfect"
-        receivers = r.users + r.eavesdroppers
-        limits.check_work(
-            16 * batch * receivers * r.antennas * (3 + 3 * r.antennas * self._statistics),
-            f"{batch:,} episodes of {r.antennas} antennas and {receivers} receivers",
-        )
-        theirs = r.snr_db if r.eavesdropper_snr_db is None else r.eavesdropper_snr_db
-        self._budget = csi.budget(np.full(batch, r.snr_db), np.full(batch, theirs), r)
-        self._ageing = np.ones((1, receivers))
-        if self._statistics:
-            covariances, self._ageing = _measure(r)
-            self._covariances = np.broadcast_to(covariances, (batch, *covariances.shape))
-
-    def reset(self, seeds: Sequence[int], episodes: Sequence[int]) -> None:
-        """Begin, for each member, the episode of that number under that seed."""
-        available, length = len(self.scenario.span), episode_slots(self.scenario)
-        anywhere = episode_keys(seeds, episodes) % np.uint64(available - length + 1)
-        tiled = [seed % (available // length) * length for seed in seeds]
-        self.set_state(
-            {"starts": np.where(episodes, anywhere.astype(int), tiled), "slot": np.array(0)}
-        )
-
-    def advance(self) -> None:
-        """Go on to the next slot; past the split's end, its last slot repeats."""
-        self.set_state({"starts": self._starts, "slot": np.array(self.slot + 1)})
-
-    def get_state(self) -> dict[str, np.ndarray]:
-        """Copies of all that the rest of the episodes depends on."""
-        return {"starts": self._starts.copy(), "slot": np.array(self.slot)}
-
-    def set_state(self, state: dict[str, np.ndarray]) -> None:
-        """Return to a `get_state`."""
-        r = self.scenario
-        self._starts, self.slot = state["starts"].copy(), int(state["slot"])
-        index = np.minimum(r.span.start + self._starts + self.slot, r.span.stop - 1)
-        link = known = csi.exact_link(np.ascontiguousarray(r.data[index]), r.users, self._budget)
-        if self._statistics:
-            # The file's first slot has none before it, so nothing is known of its channels.
-            seen = (
-                r.data[index]
-                if r.csi != "delayed"
-                else r.data[index - 1] * (index > 0)[:, None, None]
-            )
-            known = csi.known_link(
-                r.csi,
-                np.ascontiguousarray(seen),
-                r.users,
-                self._budget,
-                self._covariances,
-                self._ageing * (index > 0)[:, None],
-            )
-        self.now = csi.Slot(link, known, self._ageing)
 
 
 def episode_slots(scenario: Any) -> int:
@@ -252,13 +203,13 @@ def episode_slots(scenario: Any) -> int:
     )
 
 
-def _measure(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+def measure(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
     """Each receiver's covariance, and its correlation between slots, over the training slots."""
     train = recording.data[: int(len(recording.data) * recording.train_share)]
     if len(train) < 2:
         raise InputError(
             f"covariances and ageing are measured on the training slots, and there are "
-            f"{len(train)}. Give more slots, or use csi='perfect' and a task other than Track."
+            f"{len(train)}. Give more slots, or do without imperfect CSI, Cov solvers and Track."
         )
     covariances = np.einsum("tri,trj->rij", train, train.conj(), optimize=True) / len(train)
     overlap = np.abs(np.einsum("trn,trn->r", train[1:], train[:-1].conj()))

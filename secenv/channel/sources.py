@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from secenv import checks
-from secenv.channel.recorded import Playback, Recording
+from secenv.channel.playback import Playback
+from secenv.channel.recorded import Recording
 from secenv.channel.world import World
 from secenv.checks import InputError
 from secenv.scenario import Scenario, read_settings

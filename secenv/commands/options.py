@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Any
 
@@ -8,7 +9,15 @@ import tyro
 from secenv import checks
 from secenv.checks import InputError
 
-Count = Annotated[int | None, tyro.conf.arg(metavar="INT")]
+_WHOLE = tyro.constructors.PrimitiveConstructorSpec(
+    nargs=1,
+    metavar="INT",
+    instance_from_str=lambda words: checks.whole("value", checks.parse_value(words[0]), -math.inf),
+    is_instance=lambda value: value is None or isinstance(value, int),
+    str_from_instance=lambda value: [str(value)],
+)
+Count = Annotated[int | None, _WHOLE]
+"""A whole number, also as 8.0 or 1e6."""
 Number = Annotated[float | None, tyro.conf.arg(metavar="NUMBER")]
 Text = Annotated[str | None, tyro.conf.arg(metavar="TEXT")]
 Pairs = Annotated[list[str], tyro.conf.UseAppendAction, tyro.conf.arg(metavar="KEY=VALUE")]

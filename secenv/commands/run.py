@@ -1,5 +1,6 @@
 """`secenv run`."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -54,6 +55,13 @@ class Run(ScenarioFlags):
         folder = self._prepare_output()
         episodes = self._play() if self.replay is None else [self._replay(self.replay)]
         first = episodes[0]
+        last_s = (len(first) - 1) * first.scenario.slot_s
+        if late := [e for e in getattr(first.scenario, "events", ()) if e.time_s > last_s + 1e-9]:
+            warnings.warn(
+                f"the last slot is at {last_s:g} s, so {len(late)} event(s) from "
+                f"{late[0].time_s:g} s on never happened. Raise slots to see them.",
+                stacklevel=1,
+            )
         print(
             f"{safe_text.printable(first.policy)}, {len(first)} slots: mean sum secrecy rate "
             f"{first.info['sum_secrecy_rate'].mean():.2f} bit/s/Hz"
@@ -66,6 +74,8 @@ class Run(ScenarioFlags):
             print(f"wrote {safe_text.printable(self.gif_file)}")
 
     def _check_flags(self) -> None:
+        if self.gif_file is not None and Path(self.gif_file).suffix.lower() != ".gif":
+            raise InputError(f"--gif-file {self.gif_file} does not end in .gif; rename it.")
         if self.policy is not None and self.actions is not None:
             raise InputError("--policy and --actions both choose the actions; give one of them.")
         if checks.whole("episodes", self.episodes, 1, limits.BATCH) > 1 and not self.minari:

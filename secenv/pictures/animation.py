@@ -39,7 +39,7 @@ def write_gif(
     palette = Image.fromarray(samples).quantize(_COLOURS, Image.Quantize.FASTOCTREE)
     first, *rest = (
         Image.fromarray(draw(slot)).quantize(palette=palette, dither=Image.Dither.NONE)
-        for slot in tqdm(slots, unit="frame", disable=not progress, leave=False)
+        for slot in tqdm(slots, unit="frame", disable=not progress, leave=False, delay=0.5)
     )
     with storage.atomic(path) as scratch:
         first.save(

@@ -9,7 +9,8 @@ from scipy.io import matlab
 from tqdm import tqdm
 
 from secenv import checks, storage
-from secenv.channel.recorded import Playback, Recording, episode_slots
+from secenv.channel.playback import Playback
+from secenv.channel.recorded import Recording, episode_slots
 from secenv.checks import InputError
 from secenv.link import Link
 from secenv.lookup import parse_spec

@@ -1,5 +1,6 @@
 """`solve`: any solver by name, with its input checked."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,9 @@ from secenv import checks, limits
 from secenv.checks import InputError
 from secenv.link import Link, trusted
 from secenv.moments import moments
-from secenv.precoder import Precoder, columns_for, from_columns
+from secenv.precoder import Precoder, columns_for, from_columns, unit
 from secenv.solvers.catalogue import SOLVERS
-from secenv.solvers.gpi import ALPHA, MAX_ITERATIONS, TOLERANCE, Result
+from secenv.solvers.gpi import ALPHA, MAX_ITERATIONS, TOLERANCE, Result, gpi
 
 ALPHA_RANGE = (1e-6, 1e6)
 _DEFAULTS = {
@@ -52,12 +53,13 @@ def solve(solver: str, link: Link, **options: Any) -> Solution:
         tolerance: A solve has converged once an iteration moves the unit-norm precoder by less
             than this; 1e-2 by default.
         max_iterations: The cap; 50 by default. The last iterate is returned.
-        start: A `Precoder` to start from, in place of zero forcing with null-space noise.
+        start: A `Precoder` to start from, in place of zero forcing with null-space noise. It sets
+            J; to one without noise, `noise_columns` adds the usual noise.
         trace: Whether to return the objective at each iteration.
         share_step: The step of a search over the null-space noise's share; 0.02 by default.
         alphas: The values that `js-gpip-search` tries.
 
-    An option that the solver has no use for is an error.
+    An option that the solver has no use for is an error, unless it has its default value.
     """
     if not isinstance(link, Link):
         raise InputError(f"link is a {type(link).__name__}; give a secenv.Link.")
@@ -83,7 +85,7 @@ def run(name: str, link: Link, options: dict[str, Any]) -> Result:
         check_csi(name, link.eavesdroppers is not None, link.eavesdropper_covariances is not None)
     checked = check_options(name, options, link.users.shape[-1])
     if "start" in checked:
-        checked["start"] = _check_start(checked, link)
+        checked["start"] = _check_start(name, checked, link)
     return solver.run(moments(link, solver.view), **checked)
 
 
@@ -122,12 +124,19 @@ def _check_alphas(alphas: Any, _: int) -> list[float]:
     return [checks.number("alphas", value, *ALPHA_RANGE) for value in values]
 
 
-def _check_start(options: dict[str, Any], link: Link) -> np.ndarray:
+def _check_start(name: str, options: dict[str, Any], link: Link) -> np.ndarray:
     start = columns_for(options["start"], link.sizes, link.shape, "start")
-    given = start.shape[1] - link.sizes[1]
-    if options.get("noise_columns", given) != given:
-        raise InputError(
-            f"noise_columns={options['noise_columns']}, but start has {given}; leave it out."
+    given, asked = start.shape[1] - link.sizes[1], options.get("noise_columns")
+    if asked and not given:
+        noise = gpi(moments(link, "users"), asked, max_iterations=0).columns[:, link.sizes[1] :]
+        return np.concatenate([unit(start) / np.sqrt(2), noise], axis=1)
+    if asked not in (None, given):
+        raise InputError(f"noise_columns={asked}, but start has {given}; leave it out.")
+    if asked is None and not given and "noise_columns" in SOLVERS[name].options:
+        warnings.warn(
+            f"start has no noise, so {name} will find none. Give noise_columns: above 0, the "
+            "usual noise is added to the start.",
+            stacklevel=4,
         )
     return start
 

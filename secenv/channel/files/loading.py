@@ -39,7 +39,8 @@ def load_channels(
     Args:
         path: The file. Nothing in it is unpickled or run.
         variable: Which array or column to read, where there are several: ``"H"``, ``"data.H"``,
-            ``"H_total/0"``, or ``"H_re,H_im"`` for real and imaginary parts.
+            ``"H_total/0"``, or ``"H_re,H_im"`` for real and imaginary parts. ``"H+G"`` reads two
+            arrays and puts the receivers of the second after those of the first.
         axes: The order of the file's axes, such as ``"antenna,receiver,slot"``. The default is
             slot, receiver, antenna, and a matrix is one slot. For real numbers, say what they
             are: an axis named ``real/imag``, ``antenna:pairs``, ``antenna:halves``, or the
@@ -53,6 +54,8 @@ def load_channels(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is a {type(path).__name__}; give the name of a channel file.")
+    if isinstance(variable, str) and "+" in variable.strip("+"):
+        return _joined({name: load_channels(path, name, axes) for name in variable.split("+")})
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~name.csv")
     names, layout = requested_names(variable), Layout.parse(axes)
     with _open(file) as contents:
@@ -61,6 +64,16 @@ def load_channels(
             source = f"{file}: {printable(array.name)}" if array.name else str(file)
             return layout.arrange(array.read(source), source)
     return read_table(file, names, layout)
+
+
+def _joined(parts: dict[str, np.ndarray]) -> np.ndarray:
+    if len({part.shape[::2] for part in parts.values()}) > 1:
+        shapes = {name: part.shape for name, part in parts.items()}
+        raise InputError(
+            f"cannot join the receivers of arrays whose slots or antennas differ: {shapes}. "
+            "If the axes are in another order, name it with axes=."
+        )
+    return np.concatenate(list(parts.values()), axis=1)
 
 
 @contextlib.contextmanager
