@@ -23,11 +23,12 @@ class Train(ScenarioFlags):
     task: Text = None
     """Tune (unless given), PowerSplit, Precode or Track. Give its options with --set."""
     scenario: Text = None
-    """A preset or a TOML file; default unless given."""
+    """A preset or a TOML file; default unless given, or tracking for Track."""
     seed: Count = None
     """0 unless given."""
     steps: Count = None
-    """Environment steps, or gradient steps for unfolded; a tuned number unless given."""
+    """Environment steps, or gradient steps for unfolded; a tuned number unless given. With
+    --resume it is the total."""
     hyper: Pairs = field(default_factory=list)
     """A change to the tuned hyperparameters, such as learning_rate=3e-4. May be repeated."""
     out: Text = None

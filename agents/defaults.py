@@ -12,6 +12,7 @@ net_arch, log_std_init: the network.
 learning_rate: falls linearly to zero over the run.
 """
 
+import re
 from typing import Any
 
 from secenv import checks
@@ -42,6 +43,8 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
         "gae_lambda": 0.9,
         "clip_range": 0.2,
         "ent_coef": 0.0,
+        "vf_coef": 0.5,
+        "max_grad_norm": 0.5,
         "log_std_init": -1.0,
     },
     "sac": _REPLAY | {"ent_coef": "auto_0.05", "tau": 0.02},
@@ -70,8 +73,16 @@ _BY_TASK: dict[str, dict[str, Any]] = {
     },
     "Track": {"gamma": 0.8, "episode_slots": 50, "reward_scale": 0.1},
 }
-_RANGES = {"log_std_init": (-20, 5), "reward_scale": (0, 1e6), "ent_coef": (0, 1e3)}
-"""Other real settings lie from 0 to 1."""
+_RANGES: dict[str, tuple[float, float]] = {
+    "steps": (1, 10**12),
+    "batch_size": (2, 10**7),
+    "n_steps": (2, 10**7),
+    "learning_starts": (0, 10**12),
+    "gradient_steps": (-1, 10**7),
+    "log_std_init": (-20, 5),
+    **dict.fromkeys(("reward_scale", "ent_coef", "vf_coef", "max_grad_norm"), (0, 1e6)),
+}
+"""Other counts are at least 1, and other real settings lie from 0 to 1."""
 
 
 def hyperparameters(algorithm: str, task: str, changes: dict[str, Any]) -> dict[str, Any]:
@@ -93,10 +104,10 @@ def _like(key: str, value: Any, default: Any) -> Any:
     if isinstance(default, bool):
         return checks.flag(key, value)
     if isinstance(default, int):
-        return checks.whole(
-            key, value, 2 if key == "batch_size" else 1, 10**12 if key == "steps" else 10**7
-        )
-    if isinstance(default, float) or (key == "ent_coef" and value != default):
+        return checks.whole(key, value, *_RANGES.get(key, (1, 10**7)))
+    if isinstance(default, str) and re.fullmatch(r"auto(_\d*\.?\d*[1-9]\d*)?", str(value)):
+        return value
+    if isinstance(default, float | str):
         return checks.number(key, value, *_RANGES.get(key, (0, 1)))
     if key == "net_arch":
         if not isinstance(value, list | tuple):

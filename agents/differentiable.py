@@ -71,7 +71,7 @@ def rates(link: TensorLink, beams: Tensor, noise: Tensor | None = None) -> Tenso
 
     A precoder over the power budget is scaled down to it, as `Precode-v0` does.
     """
-    if link.eavesdroppers is None:
+    if link.eavesdroppers is None or link.correlation is not None:
         raise InputError("rates are scored on the true channels; give the link, not the CSI.")
     users, antennas = link.users.shape[-2:]
     if beams.shape[-2:] != (antennas, users) or (
@@ -150,8 +150,12 @@ def torch_policy(
     def precode(csi: Link) -> Precoder:
         with torch.no_grad():
             answer = network(to_tensors(csi, device, dtype))
-        tensors = (answer,) if isinstance(answer, Tensor) else answer
-        arrays = [part.numpy(force=True).astype(complex) for part in tensors if part is not None]
+        tensors = answer if isinstance(answer, tuple | list) else (answer,)
+        arrays = [
+            torch.as_tensor(part).numpy(force=True).astype(complex)
+            for part in tensors
+            if part is not None
+        ]
         scale = np.sqrt(np.fmax(sum(map(power_of, arrays)), 1))[..., None, None]
         return Precoder(*(array / scale for array in arrays))
 

@@ -21,7 +21,8 @@ class AgentLoader:
     def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
         # A folder that happens to bear a solver's name is reached as ./name.
         folder = SHIPPED / name if name in self.names() else Path(name)
-        if not (folder / "run.json").is_file() or name.lower() in SOLVERS:
+        is_path = "/" in name and ":" not in name[2:]
+        if name.lower() in SOLVERS or not (is_path or (folder / "run.json").is_file()):
             return None
         if options:
             raise InputError(f"{name} takes no options; leave out {', '.join(options)}.")

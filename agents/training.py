@@ -1,6 +1,7 @@
 """`train`: from settings to a run folder, with checkpoints along the way."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -39,8 +40,9 @@ def train(
         algorithm: "ppo", "sac", "td3", "dqn" or "unfolded".
         out: The run folder. It loads and resumes at any moment after training has begun.
         task: "Tune" unless given; `unfolded` plays "Precode".
-        scenario: "default" unless given. Further keywords override its fields, or are the task's
-            options. Recorded channels are kept to their training slots.
+        scenario: "default" unless given, or for Track "tracking".
+            Further keywords override its fields, or are the task's options.
+            Recorded channels are kept to their training slots.
         seed: 0 unless given. One seed trains the same twice on one machine.
         steps: Environment steps, or gradient steps for `unfolded`; a tuned number unless given.
         hyperparameters: Changes to the tuned defaults.
@@ -51,24 +53,40 @@ def train(
     """
     checks.require("tensorboard", "agents")
     folder = Path(out)
-    earlier = runs.Run.load(folder) if resume and (folder / runs.SETTINGS).exists() else None
+    earlier = _earlier_run(folder, resume, overwrite)
     hyper = (hyperparameters or {}) | ({} if steps is None else {"steps": steps})
     run, world = _plan(algorithm, task, scenario, seed, hyper, settings, earlier)
     if earlier is not None:
         run = _continued(earlier, run, folder)
-    elif not (overwrite or resume) and (folder / runs.SETTINGS).exists():
-        raise InputError(f"{folder} holds a run. Pass --resume or --overwrite, or choose another.")
     with one_thread():
         learner = make_learner(run, world)
-        storage.prepare_folder(folder, overwrite=overwrite or resume, size=_RUN_BYTES)
+        storage.prepare_folder(folder, overwrite=overwrite or bool(earlier), size=_RUN_BYTES)
         if earlier is None:
             run.baselines = curve.measure_baselines(run, world)
             runs.clear(folder)
         else:
             _restore(learner, run, folder)
-        if earlier is None or learner.steps_done < run.steps or earlier.steps_done < run.steps:
+        if min(learner.steps_done, run.steps_done) < run.steps:
             Session(learner, run, world, folder).train(progress)
+        else:
+            warnings.warn(
+                f"{folder} is at {run.steps_done:,} steps already; raise steps, the total.",
+                stacklevel=2,
+            )
     return folder
+
+
+def _earlier_run(folder: Path, resume: bool, overwrite: bool) -> runs.Run | None:
+    """The run to go on with, if any."""
+    if resume and overwrite:
+        raise InputError("--resume keeps a run and --overwrite replaces it; give one of them.")
+    if not (folder / runs.SETTINGS).exists():
+        if resume:
+            warnings.warn(f"{folder} holds no run to resume, so a new one begins.", stacklevel=3)
+        return None
+    if not (resume or overwrite):
+        raise InputError(f"{folder} holds a run. Pass --resume or --overwrite, or choose another.")
+    return runs.Run.load(folder) if resume else None
 
 
 def _plan(
@@ -89,12 +107,19 @@ def _plan(
     if (algorithm, task) == ("dqn", "Precode"):
         raise InputError("dqn needs discrete actions, which Precode lacks; use ppo, sac or td3.")
     names = [] if algorithm == "unfolded" else [*LOOP_OPTIONS, *TASKS[task].option_names()]
+    if misplaced := settings.keys() & defaults.hyperparameters(algorithm, task, {}).keys():
+        raise InputError(f"{min(misplaced)} is a hyperparameter; give it with --hyper.")
     overrides, options = split_settings(settings, names)
     if earlier is not None and (earlier.algorithm, earlier.task) == (algorithm, task):
         options = earlier.options | options
         hyper = earlier.hyperparameters | {"steps": earlier.steps} | hyper
         overrides = overrides if scenario is not None else earlier.scenario | overrides
-    world = for_training(make_scenario(scenario or "default", **overrides), "split" in overrides)
+    if isinstance(name := overrides.get("channels"), str) and name.startswith("array:"):
+        raise InputError("this run was trained on an array; give the same one as channels=.")
+    scenario = scenario or (
+        "tracking" if task == "Track" and "channels" not in overrides else "default"
+    )
+    world = for_training(make_scenario(scenario, **overrides), "split" in overrides)
     hyper = defaults.hyperparameters(algorithm, task, hyper)
     if algorithm == "unfolded":
         hyper["modes"] = modes_for(world, hyper["modes"])

@@ -191,10 +191,10 @@ class Unfolded(nn.ModuleDict):
         return self[csi_mode(csi)](Receivers.of(heard), torch.from_numpy(start(heard)).mT)
 
     def precode(self, csi: Link) -> Solution:
-        """The last iterate. It never claims to have converged."""
+        """The last iterate. It has no tolerance to converge by."""
         with torch.no_grad(), one_thread():
             v = self(csi)[-1].numpy().reshape(*csi.shape, csi.sizes[0], -1)
-        return Solution(Precoder(*np.split(v, [csi.sizes[1]], -1)), self.iterations, False)
+        return Solution(Precoder(*np.split(v, [csi.sizes[1]], -1)), self.iterations, None)
 
 
 def start(heard: Moments) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Paired comparison: every policy plays the same episodes."""
 
+import dataclasses
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,17 @@ from tqdm import tqdm
 
 from baselines.evaluation import evaluate, warm_up
 from baselines.report import Comparison
-from baselines.statistics import interval
+from baselines.statistics import interval, serial_interval
 from secenv import checks, limits, safe_text, storage
 from secenv.channel.recorded import Recording, episode_slots
 from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario
 from secenv.checks import InputError
 from secenv.lookup import resolve
+from secenv.policy import Policy, open_loop
 from secenv.seeds import first_seed
 
 _MEANS = ("noise_share", "outage", "worst_user_rate", "iterations", "converged")
+_COSTS = ("csi_cost", "iteration_cost")
 
 
 def compare(
@@ -38,6 +41,7 @@ def compare(
             mapping, its keys are their labels.
         scenario: A preset's name, a TOML file or a scenario; further keywords override its fields.
             Recorded channels are played on their test slots unless `split=` says otherwise.
+            `csi_cost` and `iteration_cost` apply to all policies that play Track.
         episodes: How many to play.
         seed: Picks the episodes. No seed gives episodes that `secenv train` plays.
         outage_rate: A user is in outage while its secrecy rate is below this, in bit/s/Hz.
@@ -45,10 +49,15 @@ def compare(
     """
     episodes = checks.whole("episodes", episodes, 1, limits.BATCH)
     outage_rate = checks.number("outage_rate", outage_rate, 0)
+    costs = {key: overrides.pop(key) for key in _COSTS if key in overrides}
     first, world = first_seed("evaluation", seed), make_scenario(scenario, **overrides)
-    if isinstance(world, Recording):
-        world, episodes = _fit_to_test_slots(world, episodes, "split" in overrides)
+    if isinstance(world, Recording) and world.split == "all" and "split" not in overrides:
+        world = world.changed({"split": "test"})
     players = {label: resolve(spec, world) for label, spec in _labelled(policies).items()}
+    players = _at_equal_costs(players, world, costs)
+    sequential = any(policy.task == "Track" for policy in players.values())
+    if isinstance(world, Recording):
+        world, episodes = _fit_to_slots(world, episodes, sequential)
     for policy in players.values():
         warm_up(policy, world)
     total, played = len(players) * episodes * episode_slots(world), {}
@@ -61,8 +70,12 @@ def compare(
                 policy, world, range(first, first + episodes), outage_rate, bar.update
             )
     reference = next(iter(played.values()))["rate"]
+    bounds = serial_interval if isinstance(world, Recording) else interval
     return Comparison(
-        policies={label: _summary(metrics, reference) for label, metrics in played.items()},
+        policies={
+            label: _summary(metrics, reference, bounds) | _terms(players[label], world, sequential)
+            for label, metrics in played.items()
+        },
         scenario=json.loads(storage.to_json(world.settings())),
         episodes=episodes,
         seed=int(seed),
@@ -84,30 +97,64 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     return labelled
 
 
-def _fit_to_test_slots(
-    recording: Recording, episodes: int, split_given: bool
-) -> tuple[AnyScenario, int]:
-    """Shorten the episodes, and if need be drop some, until no two share a slot."""
-    if recording.split == "all" and not split_given:
-        recording = recording.changed({"split": "test"})
+def _at_equal_costs(
+    players: dict[str, Policy], scenario: AnyScenario, costs: dict[str, Any]
+) -> dict[str, Policy]:
+    """The players with `costs` set on each that plays Track. Those must then pay alike."""
+    trackers = {
+        label: dataclasses.replace(policy, options={**policy.options, **costs})
+        for label, policy in players.items()
+        if policy.task == "Track"
+    }
+    if costs and not trackers:
+        raise InputError(f"{min(costs)} is a cost of Track, which no policy plays; leave it out.")
+    loops = {label: open_loop(policy, scenario, 1) for label, policy in trackers.items()}
+    for key in _COSTS:
+        paid = {label: loop.options()[key] for label, loop in loops.items()}
+        if len(set(paid.values())) > 1:
+            raise InputError(
+                f"the policies' {key} differs: {paid}. Set one for all with --set {key}=."
+            )
+    return players | trackers
+
+
+def _fit_to_slots(recording: Recording, episodes: int, sequential: bool) -> tuple[Recording, int]:
+    """Shorten the episodes, or drop some, until no two share a slot.
+
+    Track's episodes keep their length, since each begins with CSI and a precoder for free.
+    """
     available = len(recording.span)
-    if available < episodes:
+    slots = min(recording.slots, available if sequential else max(available // episodes, 1))
+    if available // slots < episodes:
         warnings.warn(
-            f"the {recording.split} split has {available} slot(s), so there are {available} "
-            f"episode(s) and not {episodes}.",
+            f"the {recording.split} split has {available} slot(s), so there are "
+            f"{available // slots} episode(s) and not {episodes}.",
             stacklevel=3,
         )
-        episodes = available
-    return recording.changed({"slots": min(recording.slots, available // episodes)}), episodes
+    return recording.changed({"slots": slots}), min(episodes, available // slots)
 
 
-def _summary(metrics: dict[str, np.ndarray], reference: np.ndarray) -> dict[str, Any]:
+def _terms(policy: Policy, scenario: AnyScenario, beside_track: bool) -> dict[str, Any]:
+    """What a policy played, and how its terms differ from the others'."""
+    notes = {
+        "sees the true channels": policy.sees_truth and scenario.csi != "perfect",
+        f"has only {policy.csi} CSI": policy.csi and scenario.csi == "perfect",
+        "pays nothing for CSI or iterations": beside_track and policy.task != "Track",
+    }
+    note = " and ".join(text for text, applies in notes.items() if applies)
+    options = json.loads(storage.to_json(dict(policy.options)))
+    return {"task": policy.task, "options": options, "note": note or None}
+
+
+def _summary(
+    metrics: dict[str, np.ndarray], reference: np.ndarray, bounds: Callable[[np.ndarray], Any]
+) -> dict[str, Any]:
     rates = metrics["rate"]
     return {
         "mean": float(rates.mean()),
-        "ci": interval(rates),
+        "ci": bounds(rates),
         "gain": float((rates - reference).mean()),
-        "gain_ci": interval(rates - reference),
+        "gain_ci": bounds(rates - reference),
         **{name: float(metrics[name].mean()) if name in metrics else None for name in _MEANS},
         "seconds_per_decision": float(metrics["seconds_per_decision"].mean()),
         "episode_means": rates.tolist(),

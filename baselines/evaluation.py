@@ -49,6 +49,8 @@ def _play(
     observations = loop.reset(seeds)
     while not loop.truncated:
         started = time.perf_counter()
+        if policy.act is not None:  # an agent's time includes its observation, which solvers skip
+            loop.task.observe()
         _, decision = decide(policy, loop, observations)
         totals["seconds_per_decision"] += (time.perf_counter() - started) / len(seeds)
         observations, rewards, info = loop.transmit(decision)

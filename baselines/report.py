@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison:
     """What `compare` measured. Rates are in bit/s/Hz, and intervals are 95 % over episodes.
 
@@ -21,7 +21,8 @@ class Comparison:
             paired difference from the first policy) and `gain_ci`; `noise_share`; `outage` (the
             share of user-slots with a secrecy rate below `outage_rate`); `worst_user_rate` (the
             mean of a slot's lowest secrecy rate); `iterations`; `converged` (a share);
-            `seconds_per_decision` (in a batch); and `episode_means`. What does not apply is None.
+            `seconds_per_decision` (in a batch); `episode_means`; the `task` and `options` that it
+            played; and a `note` if its terms differ from the others'. What does not apply is None.
         scenario: The scenario's settings.
         episodes: How many were played.
         seed: The comparison's seed.
@@ -38,7 +39,7 @@ class Comparison:
     outage_rate: float
     packages: dict[str, str]
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         header = ["policy", "rate", "gain", "noise", "outage", "worst user", "iterations"]
         rows: list[list[str]] = [[*header, "converged", "time"]]
         for label, p in self.policies.items():
@@ -72,7 +73,7 @@ class Comparison:
             for key, value in entry.items():
                 if key.endswith("ci"):
                     row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
-                elif key != "episode_means":
+                elif key not in ("episode_means", "options"):
                     row[key] = value
             rows.append(row)
         return rows
@@ -133,10 +134,12 @@ class Comparison:
     def _setting(self) -> str:
         s = self.scenario
         text = f"(N, K, M) = {s['antennas'], s['users'], s['eavesdroppers']}, {s['csi']} CSI."
+        text += " Times are per decision, with the episodes in a batch."
         if s.get("split") == "test":
             share = 1 - s["train_share"]
-            text += f" Test slots only: the last {share:.0%} of the file; split=all plays all."
-        return text
+            text += f"\nTest slots only: the last {share:.0%} of the file; split=all plays all."
+        notes = [f"{label} {p['note']}." for label, p in self.policies.items() if p.get("note")]
+        return "\n".join([text, *map(safe_text.printable, notes)])
 
     @property
     def _extent(self) -> str:

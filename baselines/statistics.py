@@ -13,6 +13,20 @@ def interval(values: np.ndarray) -> list[float] | None:
     return _around(float(np.mean(values)), np.var(values, ddof=1) / len(values), len(values) - 1)
 
 
+def serial_interval(values: np.ndarray) -> list[float] | None:
+    """The same for neighbouring stretches of one recording, which need not be independent.
+
+    With a lag-one correlation r, corrected for its bias, n values count as n (1 − r)/(1 + r).
+    """
+    count, centred = len(values), values - np.mean(values)
+    if count < 4 or not centred.any():
+        return interval(values)
+    r = centred @ np.roll(centred, 1) / (centred @ centred)
+    r = np.clip(r + (1 + 3 * r) / count, 0, 1)
+    effective = max(count * (1 - r) / (1 + r), 2)
+    return _around(float(np.mean(values)), np.var(values) / (effective - 1), effective - 1)
+
+
 def interval_over_seeds(values: np.ndarray) -> list[float] | None:
     """The interval for the mean of `[training seeds, episodes]`, with both drawn at random.
 

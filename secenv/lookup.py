@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import os
 import re
 import sys
 from collections.abc import Callable, Mapping
@@ -17,7 +18,7 @@ from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
 from secenv.link import Link
 from secenv.plugins import load_entry_point
-from secenv.policy import Policy, choose, open_loop, precoder_of
+from secenv.policy import SB3_HINT, Policy, choose, open_loop, precoder_of
 from secenv.precoder import Precoder, columns_for, from_columns
 
 
@@ -52,6 +53,8 @@ def resolve(spec: Any, scenario: AnyScenario) -> Policy:
         return spec
     if callable(spec):
         return _from_function(spec, {})
+    if not isinstance(spec, str | os.PathLike) or str(spec).endswith(".zip"):
+        raise InputError(f"{spec} is no policy. Wrap a loaded model, as in {SB3_HINT}.")
     name, options = parse_spec(str(spec))
     hidden: InputError | None = None
     known: list[str] = []
@@ -70,18 +73,20 @@ def resolve(spec: Any, scenario: AnyScenario) -> Policy:
 
 
 def _import(name: str) -> Any:
-    module, attribute = name.split(":")
-    here = str(Path.cwd())
-    sys.path.append(here)
+    """The working folder is searched last, and stays on the path for the module's own imports."""
+    module_name, attribute = name.split(":")
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    found = ""
     try:
-        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+        module = importlib.import_module(module_name.removesuffix(".py"))
+        found = f" (found as {getattr(module, '__file__', module_name)})"
+        return functools.reduce(getattr, attribute.split("."), module)
     except (ImportError, AttributeError) as error:
         raise InputError(
-            f"cannot load the policy {name}: {error}. Give module:callable, with the module "
-            "installed or in this folder; options are written name:key=value."
+            f"cannot load the policy {name}: {error}{found}. Give module:callable, with the module "
+            "installed or in this folder under a name of its own; options are name:key=value."
         ) from None
-    finally:
-        sys.path.remove(here)
 
 
 def _from_function(function: Any, options: dict[str, Any]) -> Policy:
@@ -131,6 +136,8 @@ def make_policy(spec: Any, env: Any) -> Callable[[np.ndarray], Any]:
     policy, ours = resolve(spec, loop.scenario), loop.options()
     if policy.task != loop.name:
         raise InputError(f"{spec} plays secenv/{policy.task}-v0, not {loop.name}; make that one.")
+    if policy.csi and loop.scenario.csi == "perfect":
+        raise InputError(f"{spec} is meant for less CSI; pass csi={policy.csi!r} to gym.make.")
     if policy.act is not None:
         for key, theirs in open_loop(policy, loop.scenario, 1).options().items():
             if (

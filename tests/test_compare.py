@@ -8,6 +8,7 @@ import pytest
 from helpers import SAMPLES, gaussian, make
 from scipy import stats
 
+import baselines
 import secenv
 from baselines import Comparison, compare
 from secenv import InputError
@@ -192,3 +193,40 @@ def test_a_policy_that_does_not_fit_fails_before_the_others_play():
     with pytest.raises(InputError, match="serves one user"):
         compare([counted, "srm-cvx"])
     assert len(calls) <= 1
+
+
+def test_track_policies_must_pay_alike():
+    policies = ["schedule:period=1", "schedule:period=1,csi_cost=0.05", "js-gpip"]
+    with pytest.raises(InputError, match="csi_cost differs"):
+        baselines.compare(policies, "tracking", episodes=2, slots=3)
+    result = baselines.compare(policies, "tracking", episodes=2, slots=3, csi_cost=0.2)
+    assert result.policies[policies[1]]["gain"] == 0
+    assert "js-gpip pays nothing" in str(result)
+
+
+def test_track_episodes_of_a_recording_keep_their_length():
+    data = gaussian(np.random.default_rng(0), 100, 3, 4)
+    with pytest.warns(UserWarning, match="2 episode"):
+        result = baselines.compare(["schedule"], channels=data, slots=10)
+    assert (result.episodes, result.scenario["slots"]) == (2, 10)
+
+
+def test_a_policy_with_memory_is_told_when_episodes_begin():
+    memory = {}
+
+    def every_third(seen):
+        due = memory["slot"] > 0 and memory["slot"] % 3 == 0
+        memory["slot"] += 1
+        return [[1, -0.5, 0] if due else [-1, -1, 0]] * len(seen)
+
+    mine = secenv.Policy(act=every_third, task="Track", reset=lambda _: memory.update(slot=0))
+    result = baselines.compare({"rule": "schedule:period=3", "mine": mine}, "tracking", slots=8)
+    assert result.policies["mine"]["gain"] == 0
+
+
+@pytest.mark.parametrize(
+    "policy", [object(), "model.zip", secenv.Policy(act=lambda seen: (seen, None), task="Tune")]
+)
+def test_a_bare_model_is_pointed_to_policy(policy):
+    with pytest.raises(InputError, match=r"model\.predict"):
+        baselines.compare([policy], episodes=2, slots=1)

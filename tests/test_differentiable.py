@@ -1,5 +1,6 @@
 """The PyTorch twins of the rates and of the iteration, and the way into a comparison."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -15,6 +16,10 @@ from secenv.moments import moments
 from secenv.precoder import from_columns
 
 
+def true_link(*arguments):
+    return dataclasses.replace(random_link(*arguments), correlation=None)
+
+
 def tensors(precoder):
     return torch.tensor(precoder.beams), torch.tensor(precoder.noise)
 
@@ -24,7 +29,7 @@ def tensors(precoder):
     ("dtype", "tolerance"), [(torch.complex128, 1e-10), (torch.complex64, 1e-3)]
 )
 def test_rates_equal_the_simulators(sizes, dtype, tolerance):
-    link = random_link(0, sizes, (2, 3))
+    link = true_link(0, sizes, (2, 3))
     precoder = secenv.solve("js-gpip", link, max_iterations=2).precoder
     ours = agents.rates(agents.to_tensors(link, dtype=dtype), *tensors(precoder))
     for name, value in ours._asdict().items():
@@ -32,20 +37,20 @@ def test_rates_equal_the_simulators(sizes, dtype, tolerance):
 
 
 def test_the_gradient_is_right():
-    link = agents.to_tensors(random_link(1, (3, 2, 2)), dtype=torch.complex128)
-    start = secenv.solve("js-gpip", random_link(1, (3, 2, 2)), max_iterations=1).precoder
+    link = agents.to_tensors(true_link(1, (3, 2, 2)), dtype=torch.complex128)
+    start = secenv.solve("js-gpip", true_link(1, (3, 2, 2)), max_iterations=1).precoder
     columns = [(0.9 * part).requires_grad_() for part in tensors(start)]
     assert torch.autograd.gradcheck(lambda *v: agents.rates(link, *v).sum_secrecy, columns)
 
 
 def test_it_runs_on_another_device():
-    link = agents.to_tensors(random_link(1, (3, 2, 2), (5,)), device="meta")
+    link = agents.to_tensors(true_link(1, (3, 2, 2), (5,)), device="meta")
     rates = agents.rates(link, torch.zeros(5, 3, 2, dtype=torch.complex64, device="meta"))
     assert (rates.leakage.shape, rates.sum_secrecy.device.type) == ((5, 2, 2), "meta")
 
 
 def test_power_over_the_budget_gains_nothing():
-    link = random_link(2, (4, 2, 2))
+    link = true_link(2, (4, 2, 2))
     beams = torch.tensor(secenv.solve("rzf", link).precoder.beams)
     rates = [agents.rates(agents.to_tensors(link), scale * beams).sum_secrecy for scale in (1, 9)]
     assert rates[0].item() == pytest.approx(rates[1].item(), rel=1e-5)
@@ -59,7 +64,7 @@ def test_power_over_the_budget_gains_nothing():
 )
 def test_bad_precoders_are_refused(beams, message):
     with pytest.raises(secenv.InputError, match=message):
-        agents.rates(agents.to_tensors(random_link(2, (4, 2, 2))), beams)
+        agents.rates(agents.to_tensors(true_link(2, (4, 2, 2))), beams)
 
 
 def test_training_batches_are_seeded_fresh_and_hide_what_is_unknown():
@@ -88,3 +93,10 @@ def test_untrained_unfolding_is_the_compiled_iteration(csi, eavesdroppers):
     expected = secenv.solve("js-gpip-robust", known, start=start, tolerance=0, max_iterations=3)
     ours = unfolded.Unfolded([csi], 3, 8).precode(known)
     np.testing.assert_allclose(stacked(ours.precoder), stacked(expected.precoder), 0, 1e-7)
+
+
+@pytest.mark.parametrize("csi", ["covariance", "delayed"])
+def test_rates_are_not_scored_on_the_csi(csi):
+    _, known = next(agents.training_batches(csi, 2))
+    with pytest.raises(secenv.InputError, match="not the CSI"):
+        agents.rates(known, known.users.mT)

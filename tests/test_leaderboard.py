@@ -21,7 +21,7 @@ def test_a_brief_run_writes_the_page(tmp_path):
     assert main(command) == 0
     results = storage.read_json(tmp_path / "leaderboard.json", "leaderboard")
     rows = {row["label"]: row for row in results["boards"]["single-user"]["rows"]}
-    run = tmp_path / "runs/unfolded-precode-default/1"
+    run = tmp_path / "runs/unfolded-precode-default-effort-0.0001/1"
     again = baselines.compare(["js-gpip", run], "single-user", episodes=8, slots=4, seed=1).policies
     assert rows["js-gpip"]["mean"] == pytest.approx(again["js-gpip"]["mean"])
     assert rows["unfolded"]["seed_means"][1] == pytest.approx(again[str(run)]["mean"])

@@ -116,7 +116,7 @@ def test_a_policy_plays_a_native_vector():
 def test_users_precoders(spec, own_module):
     path = [*sys.path]
     assert episode(spec)[0] == pytest.approx(episode("mrt")[0], abs=1e-5)
-    assert sys.path == path
+    assert sys.path[: len(path)] == path  # the working folder shadows nothing
 
 
 def test_a_function_may_change_its_number_of_noise_columns():
@@ -172,7 +172,7 @@ def test_a_threshold_refreshes_below_its_rate(rate, expected):
         ("js-gpip:alpha=big", {}, "alpha='big' is not a number"),
         ("js-gpip", {"task": "Tune"}, "plays secenv/Precode-v0"),
         ("js-gpip", {"csi": "covariance"}, "use js-gpip-cov"),
-        ("js-gpip-cov", {}, "use js-gpip"),
+        ("js-gpip-cov", {}, "pass csi='covariance'"),
         ("js-gpip", {"noise_columns": 2}, "noise_columns agree"),
         ("knobs", {"task": "Tune", "knobs": "alpha"}, "expects knobs="),
         ("split", {"task": "PowerSplit", "discrete": True}, "expects discrete=False"),
@@ -198,7 +198,8 @@ def test_policies_that_do_not_fit(spec, settings, message, own_module):
         ({"act": len, "precode": len}, "either act= or precode="),
         ({"precode": len, "task": "Tune"}, "leave task out"),
         ({"act": len, "task": "Tuen"}, "Did you mean 'Tune'"),
-        ({"act": len, "options": {"power_dbm": 60}}, "unknown Precode option 'power_dbm'"),
+        ({"act": len}, "needs the task"),
+        ({"precode": len, "options": {"power_dbm": 60}}, "unknown Precode option 'power_dbm'"),
     ],
 )
 def test_bad_policy_objects(fields, message):

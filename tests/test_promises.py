@@ -29,7 +29,7 @@ ARGUMENTS = {
     "secenv.Link": "users eavesdroppers snr_db eavesdropper_snr_db eavesdropper_covariances "
     "user_covariances correlation",
     "secenv.Precoder": "beams noise",
-    "secenv.Policy": "act precode task options csi sees_truth",
+    "secenv.Policy": "act precode task options csi sees_truth reset",
     "secenv.Event": "time_s kind receiver power_dbm loss_db",
     "secenv.solve": "solver link options",
     "secenv.rates": "link precoder",

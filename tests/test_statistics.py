@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
-from baselines.statistics import interval, interval_over_seeds
+from baselines.statistics import interval, interval_over_seeds, serial_interval
 
 
 def coverage(method, samples):
@@ -29,3 +30,10 @@ def test_few_or_equal_values():
     assert interval(np.array([3.0])) is None
     assert interval(np.full(4, 3.0)) == interval_over_seeds(np.full((2, 4), 3.0)) == [3, 3]
     assert interval_over_seeds(np.arange(4.0)[None]) == interval(np.arange(4.0))
+
+
+@pytest.mark.parametrize("correlation", [0, 0.7])
+def test_the_serial_interval_covers_correlated_episodes(correlation):
+    noise = np.random.default_rng(0).normal(size=(1000, 80))
+    series = signal.lfilter([1], [1, -correlation], noise)[:, 30:]
+    assert 0.92 < np.mean([low < 0 < high for low, high in map(serial_interval, series)]) < 0.99

@@ -46,7 +46,7 @@ def test_later_settings_win_and_paths_start_at_the_sweep_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "lists no policies"),
+        ("seeds = [0]", "lists no policies"),
         ('polices = ["rzf"]', "Did you mean 'policies'"),
         ('policies = ["rzf", "js-gpi"]', "Did you mean 'js-gpip'"),
         ('policies = ["js-gpip:alfa=1"]', "Did you mean 'alpha'"),

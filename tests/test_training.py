@@ -199,7 +199,8 @@ def test_a_run_is_kept_unless_told(run):
         train("ppo", run, seed=1, resume=True)
     with pytest.raises(InputError, match="Did you mean 'antennas'"):
         train("ppo", run, overwrite=True, antenas=3)
-    assert torch.equal(weights(agents.train("ppo", out=run, resume=True)), before)
+    with pytest.warns(UserWarning, match="at 128 steps already"):
+        assert torch.equal(weights(agents.train("ppo", out=run, resume=True)), before)
     assert not torch.equal(weights(train("ppo", run, seed=1, overwrite=True)), before)
 
 
@@ -293,3 +294,17 @@ def test_the_demo_trains_compares_and_keeps_earlier_results(tmp_path, monkeypatc
     assert main(["demo", "--steps", "1"]) == 0
     assert "results/demo-2/comparison.png" in capsys.readouterr().out
     assert "ppo (just trained)" in baselines.Comparison.load("results/demo-2").policies
+
+
+def test_resuming_spares_a_folder_that_is_no_run(tmp_path):
+    (tmp_path / "curve.csv").write_text("mine")
+    with pytest.warns(UserWarning, match="no run"), pytest.raises(InputError, match="holds files"):
+        train("ppo", tmp_path, resume=True)
+    assert (tmp_path / "curve.csv").read_text() == "mine"
+
+
+def test_testing_on_training_slots_is_pointed_out(tmp_path):
+    np.save(file := tmp_path / "h.npy", gaussian(np.random.default_rng(0), 20, 2, 3))
+    folder = train("ppo", tmp_path / "run", channels=file, train_share=0.9)
+    with pytest.warns(UserWarning, match="trained on 2 of the slots"):
+        baselines.compare([folder], episodes=2, channels=file, users=1)

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from agents import defaults
 from agents.leaderboard import page
 from agents.leaderboard.roster import BOARDS, TARGETS, Agent
-from agents.runs import Run
+from agents.runs import SETTINGS, Run
 from agents.training import train
 from baselines.evaluation import evaluate, warm_up
 from baselines.machine import core_count, describe_machine, kernel_threads, use_one_thread
@@ -49,7 +49,10 @@ def build(
     for name in page.FILES:
         storage.prepare_file(Path(out, name), overwrite=overwrite)
     agents = dict.fromkeys(agent for preset in presets for agent in BOARDS[preset].agents)
-    folders = {agent: [Path(runs, agent.name, str(s)) for s in range(seeds)] for agent in agents}
+    trial = "" if effort == 1 else f"-effort-{effort:g}"
+    folders = {
+        agent: [Path(runs, agent.name + trial, str(s)) for s in range(seeds)] for agent in agents
+    }
     _train_all(folders, effort)
     results: dict[str, Any] = storage.stamp("leaderboard") | {
         "machine": describe_machine(),
@@ -81,15 +84,20 @@ def _train_all(folders: dict[Agent, list[Path]], effort: float) -> None:
                 scenario=agent.preset,
                 seed=seed,
                 steps=max(round(effort * defaults.hyperparameters(*agent[:2], {})["steps"]), 1),
-                resume=True,
+                resume=(folder / SETTINGS).exists(),
             )
             for agent, own in folders.items()
             for seed, folder in enumerate(own)
+            if not _finished(folder)
         ]
         for job in tqdm(as_completed(jobs), "training", len(jobs), leave=False):
             job.result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _finished(folder: Path) -> bool:
+    return (folder / SETTINGS).exists() and (run := Run.load(folder)).steps_done >= run.steps
 
 
 def _training(agent: Agent, folders: list[Path]) -> dict[str, Any]:

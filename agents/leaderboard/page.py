@@ -30,6 +30,8 @@ per decision in a batch, on one thread of: {machine}.
 "Above" means that the paired interval excludes zero. A share is judged on the means.
 """
 _NOTES = {
+    "default": "The Precode agents choose beams alone, which suits them better than adding noise.",
+    "delayed": "The knobs are those of plain `js-gpip`; the rival to beat is `js-gpip-robust`.",
     "single-user": "`unfolded` was not trained on these sizes.",
     "large": "`unfolded` was not trained on these sizes.",
     "crowded": "`unfolded` was not trained on these sizes.",

@@ -85,7 +85,14 @@ BOARDS = {
         [_UNFOLDED, Agent("ppo", "Tune", "covariance")],
     ),
     "delayed": Board(
-        ["js-gpip", "js-gpip-robust", "js-gpip-robust:max_iterations=6", "rzf-ns", "oracle"],
+        [
+            "js-gpip",
+            "js-gpip-robust",
+            "js-gpip-robust:max_iterations=6",
+            "js-gpip-robust:tolerance=0",
+            "rzf-ns",
+            "oracle",
+        ],
         ["knobs"],
         [_UNFOLDED],
     ),

@@ -134,6 +134,10 @@ def _work(
         "first_episode_seed": comparison.first_episode_seed,
         "packages": comparison.packages,
         "seconds": time.perf_counter() - started,
-        "result": comparison.policies[job.policy.name],
+        "result": {
+            key: value
+            for key, value in comparison.policies[job.policy.name].items()
+            if key not in ("task", "options", "note")
+        },
     }
     return json.loads(storage.to_json(storage.stamp("sweep-job") | record)), trained

@@ -17,6 +17,7 @@ ScenarioLike = str | os.PathLike[str] | Scenario | Recording
 
 _FIELDS = {kind: [f.name for f in dataclasses.fields(kind)] for kind in (Scenario, Recording)}
 SCENARIO_KEYS = list(dict.fromkeys(_FIELDS[Scenario] + _FIELDS[Recording]))
+_SYNONYMS = {"max_episode_steps": "slots", "n_envs": "num_envs"}
 
 
 def make_scenario(scenario: ScenarioLike = "default", **overrides: Any) -> AnyScenario:
@@ -52,6 +53,8 @@ def split_settings(
     others = list(others)
     for key in settings:
         if key not in SCENARIO_KEYS and key not in others:
+            if key in _SYNONYMS:
+                raise InputError(f"unknown setting {key!r}; here it is called {_SYNONYMS[key]!r}.")
             raise checks.unknown("setting", key, others + SCENARIO_KEYS)
     return (
         {key: value for key, value in settings.items() if key not in others},
