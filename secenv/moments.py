@@ -25,6 +25,9 @@ expected: each receiver's conditional second moment, ρ²ĥĥᴴ + (1 − ρ²)R
 users: the users' channels, with no eavesdroppers.
 """
 
+Layout = tuple[int, int, int, int]
+"""K, M, and the rows that each user and each eavesdropper has."""
+
 
 class Moments(NamedTuple):
     """`rows` is `[B, K user_rank + M eavesdropper_rank, N]`, users first."""
@@ -36,7 +39,7 @@ class Moments(NamedTuple):
     eavesdropper_rank: int = 1
 
     @property
-    def layout(self) -> tuple[int, int, int, int]:
+    def layout(self) -> Layout:
         """All but the rows, as kernels take it."""
         return self[1:]
 
@@ -50,7 +53,7 @@ class Moments(NamedTuple):
 
 
 @inline
-def first_row(layout: tuple[int, int, int, int], receiver: int) -> int:
+def first_row(layout: Layout, receiver: int) -> int:
     """Where a receiver's rows begin; they end where the next receiver's begin."""
     users, _, user_rank, eavesdropper_rank = layout
     return min(receiver, users) * user_rank + max(receiver - users, 0) * eavesdropper_rank

@@ -12,7 +12,7 @@ from secenv.compiled.grids import Grid, reals, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, real
 from secenv.link import Link
-from secenv.moments import Moments, first_row, moments
+from secenv.moments import Layout, Moments, first_row, moments
 from secenv.precoder import Precoder, columns_for
 
 
@@ -68,7 +68,7 @@ class Scores(NamedTuple):
 
 def score(heard: Moments, columns: np.ndarray) -> Scores:
     """The rates of `columns`, `[B, K + J, N]`."""
-    batch, users = len(columns), heard.users
+    (batch, width, antennas), users = columns.shape, heard.users
     out = (
         np.empty((batch, users)),
         np.empty((batch, heard.eavesdroppers, users)),
@@ -77,9 +77,9 @@ def score(heard: Moments, columns: np.ndarray) -> Scores:
         np.empty(batch),
         np.empty(batch),
     )
-    grain = LANES + 500_000 // (heard.rows.shape[1] * columns.shape[1] * columns.shape[2])
+    grain = LANES + 500_000 // (heard.rows.shape[1] * width * antennas)
     _score(batch, grain, heard.rows, heard.layout, columns, *out)
-    return Scores(*out)
+    return Scores._make(out)
 
 
 @inline
@@ -108,7 +108,7 @@ def _score(
     begin: int,
     end: int,
     all_rows: np.ndarray,
-    layout: tuple[int, int, int, int],
+    layout: Layout,
     all_columns: np.ndarray,
     user: np.ndarray,
     leakage: np.ndarray,
@@ -119,9 +119,11 @@ def _score(
 ) -> None:
     users, eavesdroppers = layout[:2]
     powers, beside = reals(all_columns.shape[1:2]), reals((users,))
+    own, worst = reals((users,)), reals((users,))
     for b in range(begin, end, LANES):
         rows, columns = load(all_rows, b), load(all_columns, b)
-        own, worst = reals((users,)), reals((users,))
+        for k in range(users):
+            worst[k] = real(0.0)
         for r in range(users + eavesdroppers):
             _hear(rows, first_row(layout, r), first_row(layout, r + 1), columns, powers)
             interference(powers, users, real(1.0), beside)

@@ -77,7 +77,8 @@ def advance(
     """
     antennas, linear, address = len(elements), physics[LINEAR] > 0, slot << _SLOT_BITS
     response, turns = complexes((antennas,)), complexes((gains.shape[1],))
-    sums = complexes((2, antennas))
+    ages, waves = 2 if len(delayed) else 1, complexes(turns.shape)
+    paths, sums = complexes((ages, len(turns))), complexes((ages, antennas))
     covariance = complexes((0 if len(covariances) == 0 else 1 if linear else antennas, antennas))
     for r in range(begin, end, LANES):
         key = gather(keys, (r, 0))
@@ -87,21 +88,16 @@ def advance(
         if physics[RING_M] >= 0 or r == begin:  # else the spread has not changed
             for path in range(len(turns)):
                 turns[path] = phasor(spread * quadrature[0, path])
+        _fade(gains, cues, r, key, address, paths)
         _clear(sums)
         _clear(covariance)
-        rho = gather(cues, (r, FADING_RHO))
-        novelty = sqrt(1.0 - rho * rho)
+        for path in range(len(turns)):  # a loop of its own, so that the paths overlap in time
+            waves[path] = geometry.wave(linear, bearing * turns[path])
         for path in range(len(turns)):
-            geometry.steer(elements, linear, bearing * turns[path], response)
-            weight, counter = amplitude * quadrature[1, path], address + 2 + 4 * path
-            last = gather(gains, (r, path))
-            now = rho * last + novelty * gaussian(key, counter)
-            scatter(gains, (r, path), now)
-            fading.add_path(response, now * weight, sums[0])
-            if len(delayed):
-                old = last * gather(cues, (r, LAST)) + now * gather(cues, (r, NOW))
-                old += gaussian(key, counter + 2) * gather(cues, (r, FRESH))
-                fading.add_path(response, old * weight, sums[1])
+            geometry.steer(elements, linear, waves[path], response)
+            weight = amplitude * quadrature[1, path]
+            for age in range(len(paths)):
+                fading.add_path(response, paths[age, path] * weight, sums[age])
             fading.add_path_covariance(response, weight * weight, covariance)
         for n in range(antennas):
             scatter(channels, (r, n), sums[0, n])
@@ -141,6 +137,20 @@ def _shadow(bodies: np.ndarray, cues: np.ndarray, r: int, noise: Lanes) -> Lanes
     shadowing = rho * gather(bodies, (r, SHADOWING)) + sqrt(2.0 - 2.0 * rho * rho) * noise
     scatter(bodies, (r, SHADOWING), shadowing)
     return shadowing
+
+
+@inner
+def _fade(gains: np.ndarray, cues: np.ndarray, r: int, key: Lanes, address: int, out: Grid) -> None:
+    """Step each path's gain. `out[0]` gets the new gains, and `out[1]`, if any, delayed ones."""
+    rho = gather(cues, (r, FADING_RHO))
+    novelty = sqrt(1.0 - rho * rho)
+    for path in range(out.shape[1]):
+        last, counter = gather(gains, (r, path)), address + 2 + 4 * path
+        out[0, path] = now = rho * last + novelty * gaussian(key, counter)
+        scatter(gains, (r, path), now)
+        if len(out) > 1:
+            old = last * gather(cues, (r, LAST)) + now * gather(cues, (r, NOW))
+            out[1, path] = old + gaussian(key, counter + 2) * gather(cues, (r, FRESH))
 
 
 @inner

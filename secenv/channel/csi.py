@@ -36,19 +36,16 @@ def budget(snr_db: np.ndarray, eavesdropper_snr_db: np.ndarray, scenario: Any) -
     return Budget(both[:, 0], both[:, 1], amplitudes.reshape(len(both), -1, scenario.antennas))
 
 
-def exact_link(channels: np.ndarray, users: int, power: Budget, **statistics: np.ndarray) -> Link:
+def exact_link(channels: np.ndarray, users: int, power: Budget) -> Link:
     """The link of channels `[B, K + M, N]`, which become read-only."""
     channels.setflags(write=False)
     heard = Moments(channels * power.amplitudes, users, channels.shape[1] - users)
-    return trusted(
-        Link,
-        users=channels[:, :users],
-        eavesdroppers=channels[:, users:],
-        snr_db=power.snr_db,
-        eavesdropper_snr_db=power.eavesdropper_snr_db,
-        _moments={"given": heard},
-        **statistics,
-    )
+    link = object.__new__(Link)  # what `trusted` does, but this is on the path of every step
+    fields = link.__dict__
+    fields["users"], fields["eavesdroppers"] = channels[:, :users], channels[:, users:]
+    fields["snr_db"], fields["eavesdropper_snr_db"], _ = power
+    fields["_moments"] = {"given": heard}
+    return link
 
 
 def known_link(
@@ -71,7 +68,7 @@ def known_link(
     if mode == "delayed":
         statistics["correlation"] = np.broadcast_to(correlation, channels.shape[:2])
     if mode != "covariance":
-        return exact_link(channels, users, power, **statistics)
+        return trusted(Link, **vars(exact_link(channels, users, power)), **statistics)
     own = channels[:, :users].copy()  # a view would keep the hidden channels within reach
     own.setflags(write=False)
     return trusted(

@@ -20,10 +20,16 @@ def elements(scenario: Scenario) -> np.ndarray:
 
 
 @inline
-def steer(positions: np.ndarray, linear: bool, direction: Lanes, out: Grid) -> None:
-    """The array's response to a wave from the unit direction x + jy."""
+def wave(linear: bool, direction: Lanes) -> Lanes:
+    """What `steer` needs of a unit direction x + jy: for a line, the phase step along it."""
+    return phasor(direction.imag) if linear else direction
+
+
+@inline
+def steer(positions: np.ndarray, linear: bool, wave: Lanes, out: Grid) -> None:
+    """The array's response to a `wave`."""
     if linear:
-        even, odd = cartesian(1.0, 0.0), phasor(direction.imag)
+        even, odd = cartesian(1.0, 0.0), wave
         turn = odd * odd
         for n in range(0, len(out) - 1, 2):
             out[n], out[n + 1] = even, odd
@@ -32,7 +38,7 @@ def steer(positions: np.ndarray, linear: bool, direction: Lanes, out: Grid) -> N
             out[len(out) - 1] = even
     else:
         for n in range(len(out)):
-            out[n] = phasor(positions[n].real * direction.real + positions[n].imag * direction.imag)
+            out[n] = phasor(positions[n].real * wave.real + positions[n].imag * wave.imag)
 
 
 def steering(scenario: Scenario, angles: np.ndarray) -> np.ndarray:
@@ -54,6 +60,6 @@ def _steering(
 ) -> None:
     response = complexes(positions.shape)
     for b in range(begin, end, LANES):
-        steer(positions, linear, gather(directions, (b,)), response)
+        steer(positions, linear, wave(linear, gather(directions, (b,))), response)
         for n in range(len(response)):
             scatter(out, (b, n), response[n])

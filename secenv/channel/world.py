@@ -62,7 +62,7 @@ class World:
         physics += [math.radians(s.spread_deg), ring, s.array == "linear"]
         self._fixed = (np.array(physics), geometry.elements(s), fading.quadrature(s))
         self._paths, self._count = self._fixed[-1].shape[1], batch * self._shape[1]
-        self._grain = LANES + 80_000 // (self._paths * s.antennas)
+        self._grain = LANES + 400_000 // (self._paths * s.antennas)
         self._scripted = bool(s.waypoints or s.events)
         self._plans: dict[bool, _Plan] = {}
         self.delayed, self.covariances = _NO_CHANNELS, _NO_COVARIANCES
@@ -78,7 +78,7 @@ class World:
         s, (batch, receivers, _) = self.scenario, self._shape
         keys = kernel.receiver_keys(episode_keys(seeds, episodes), s.users, s.eavesdroppers).ravel()
         draws = np.empty((batch, receivers, mobility.DRAWS + 1))
-        kernel.draw_uniforms(self._count, self._count, keys, draws.reshape(self._count, -1))
+        kernel.draw_uniforms.alone(self._count, keys, draws.reshape(self._count, -1))
         positions, headings, leaders = mobility.place(s, draws[..., :-1], self._waypoints(0))
         self.leaders = leaders.ravel()
         walker = (leaders + receivers * np.arange(batch)[:, None]).ravel()

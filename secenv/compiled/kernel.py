@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -37,22 +37,26 @@ def inline(function: _Function) -> _Function:
     return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
+def summing(function: _Function) -> _Function:
+    """Mark a step on plain arrays whose sum the compiler may reorder, and so vectorise."""
+    return register_jitable(error_model="numpy", _nrt=False, fastmath={"reassoc"})(function)
+
+
 class Kernel:
     """A compiled `function(begin, end, *arguments)` that serves members begin to end of a batch.
 
     Arrays must be C-ordered and writable; any other kind costs a further compilation.
     """
 
-    def __init__(self, function: Callable[..., None]) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._compiled: Callable[..., None] | None = None
+        self._compiled: Callable[..., Any] | None = None
         self.__doc__ = function.__doc__
 
     def __call__(self, batch: int, grain: int, *arguments: Any) -> None:
         """Serve `batch` members. A further thread is used for every `grain` of them."""
         compiled = self._compiled or self._compile(arguments)
-        threads = 1 if batch < 2 * grain else min(thread_count(), batch // grain)
-        if threads == 1:
+        if batch < 2 * grain or (threads := min(thread_count(), batch // grain)) == 1:
             compiled(0, batch, *arguments)
             return
         share = -(-batch // (threads * LANES)) * LANES
@@ -60,14 +64,15 @@ class Kernel:
             _pool().submit(compiled, begin, min(begin + share, batch), *arguments)
             for begin in range(share, batch, share)
         ]
-        try:
-            compiled(0, min(share, batch), *arguments)
-        finally:
-            wait(others)
+        compiled(0, min(share, batch), *arguments)
         for other in others:
             other.result()
 
-    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., None]:
+    def alone(self, batch: int, *arguments: Any) -> Any:
+        """Serve `batch` members on this thread, and return what the function does."""
+        return (self._compiled or self._compile(arguments))(0, batch, *arguments)
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         with _compiling, event.install_listener("numba:compile", _NOTICE):
             folder = _cache_folder(Path(self._function.__code__.co_filename).parent)
             theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from secenv import checks, limits
+from secenv import checks
 from secenv.checks import InputError
-from secenv.compiled.kernel import Kernel
+from secenv.compiled.kernel import Kernel, summing
 from secenv.envs.task import Task
 
 
@@ -34,9 +34,8 @@ class Actions:
             actions = checks.finite_array("action", actions, float)
         if actions.shape != self._shape:
             raise InputError(f"the actions have shape {actions.shape}; give {self._shape}.")
-        clipped, all_finite = actions.astype(float, "C"), np.empty(1, bool)
-        _clip(len(clipped), limits.BATCH, clipped, self._is_power, all_finite)  # on one thread
-        if not all_finite[0]:
+        clipped = actions.astype(float, "C")
+        if not _clip.alone(len(clipped), clipped, self._is_power):
             checks.finite_array("action", actions[0] if len(actions) == 1 else actions, float)
         return clipped
 
@@ -50,9 +49,8 @@ class Actions:
 
 
 @Kernel
-def _clip(
-    begin: int, end: int, actions: np.ndarray, is_power: bool, all_finite: np.ndarray
-) -> None:
+def _clip(begin: int, end: int, actions: np.ndarray, is_power: bool) -> bool:
+    """Clip in place, and return whether all were finite."""
     finite, size = 0, actions.shape[1]
     for b in range(begin, end):
         for i in range(size):
@@ -60,11 +58,15 @@ def _clip(
             finite += abs(value) < np.inf
             actions[b, i] = 1.0 if value > 1.0 else -1.0 if value < -1.0 else value
         if is_power:
-            real = imaginary = 0.0
-            for i in range(0, size, 2):
-                real += actions[b, i] ** 2
-                imaginary += actions[b, i + 1] ** 2
-            scale = 1 / math.sqrt(max(real + imaginary, 1.0))
+            scale = 1 / math.sqrt(max(_power(actions[b]), 1.0))
             for i in range(size):
                 actions[b, i] *= scale
-    all_finite[0] = finite == actions.size
+    return finite == actions.size
+
+
+@summing
+def _power(values: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i] * values[i]
+    return total

@@ -117,13 +117,13 @@ class SlotLoop:
             info = {name: (rate.T * airtime).T for name, rate in info.items()}
         info["noise_share"] = scores.noise_share
         info |= decision.info
-        rewards = info["sum_secrecy_rate"].copy()
+        rewards = info["sum_secrecy_rate"]
         if self.oracle:
             info["oracle_rate"] = _rate(truth, oracle(truth).columns)
             info["regret"] = info["oracle_rate"] - rewards
         if self.reward == "advantage":
             info["baseline_rate"] = _rate(truth, gpi(moments(self.world.now.csi)).columns)
-            rewards -= info["baseline_rate"]
+            rewards = rewards - info["baseline_rate"]
         self.world.advance()
         return self._observe(first=False), rewards, info
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from secenv.compiled.kernel import Kernel, inline, inner
+from secenv.compiled.kernel import Kernel, inline, inner, summing
 from secenv.link import Link, eavesdropper_snr_db
-from secenv.moments import Moments, first_row, moments
+from secenv.moments import Layout, Moments, first_row, moments
 from secenv.solvers.linear import zero_forcing_and_null_space
 
 BOUND = 10.0
@@ -18,7 +18,8 @@ _WEAKEST, _STRONGEST = 1e-6, 1e22
 
 @inline
 def _observed_gain(power: float) -> float:
-    return (10 * math.log10(min(max(power, _WEAKEST), _STRONGEST)) - GAIN_CENTRE_DB) / GAIN_SCALE_DB
+    decibels = 10 / math.log(10) * math.log(min(max(power, _WEAKEST), _STRONGEST))
+    return (decibels - GAIN_CENTRE_DB) / GAIN_SCALE_DB
 
 
 def summary_size(users: int, eavesdroppers: int) -> int:
@@ -39,7 +40,7 @@ def summary(heard: Moments) -> np.ndarray:
     batch, rows, antennas = heard.rows.shape
     out = np.empty((batch, summary_size(heard.users, heard.eavesdroppers)), np.float32)
     probes = zero_forcing_and_null_space(heard.user_channels(), None)
-    grain = 1 + 100_000 // (rows * (rows + antennas) * antennas)
+    grain = 1 + 200_000 // (rows * (rows + antennas) * antennas)
     _summarise(batch, grain, heard.rows, heard.layout, probes, out)
     return out
 
@@ -49,42 +50,58 @@ def _summarise(
     begin: int,
     end: int,
     all_rows: np.ndarray,
-    layout: tuple[int, int, int, int],
+    layout: Layout,
     all_probes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    users, receivers = layout[0], layout[0] + layout[1]
-    gains, order = np.empty(receivers), np.empty(receivers, np.int64)
+    gains, order = np.empty(layout[0] + layout[1]), np.empty(layout[0] + layout[1], np.int64)
     for b in range(begin, end):
-        rows, probes = all_rows[b], all_probes[b]
-        for r in range(receivers):
-            gains[r] = _power(rows[_owned(layout, r)])
-            place = r
-            while place > users and gains[order[place - 1]] < gains[r]:
-                order[place] = order[place - 1]
-                place -= 1
-            order[place] = r
-        pair, probe = receivers, receivers * (receivers + 1) // 2
-        for place in range(receivers):
-            r = order[place]
-            own = rows[_owned(layout, r)]
-            out[b, place] = _observed_gain(gains[r])
-            for other in order[:place]:
-                overlap = _overlap(own, rows[_owned(layout, other)])
-                out[b, pair] = math.sqrt(overlap / max(gains[r] * gains[other], 1e-300))
-                pair += 1
-            for k in range(r, r + 1) if r < users else range(users + 1):
-                along = probes[k : k + 1 if k < users else len(probes)]
-                out[b, probe] = _observed_gain(_overlap(own, along) / max(_power(along), 1e-300))
-                probe += 1
-
-
-@inline
-def _owned(layout: tuple[int, int, int, int], receiver: int) -> slice:
-    return slice(first_row(layout, receiver), first_row(layout, receiver + 1))
+        _rank(all_rows[b], layout, gains, order)
+        _summarise_one(all_rows[b], layout, all_probes[b], gains, order, out[b])
 
 
 @inner
+def _rank(rows: np.ndarray, layout: Layout, gains: np.ndarray, order: np.ndarray) -> None:
+    """Each receiver's gain, and the order in which they are observed."""
+    for r in range(len(gains)):
+        gains[r] = _power(rows[_owned(layout, r)])
+        place = r
+        while place > layout[0] and gains[order[place - 1]] < gains[r]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = r
+
+
+@inner
+def _summarise_one(
+    rows: np.ndarray,
+    layout: Layout,
+    probes: np.ndarray,
+    gains: np.ndarray,
+    order: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    users, receivers = layout[0], len(gains)
+    pair, probe = receivers, receivers * (receivers + 1) // 2
+    for place in range(receivers):
+        r = order[place]
+        own, out[place] = rows[_owned(layout, r)], _observed_gain(gains[r])
+        for other in order[:place]:
+            overlap = _overlap(own, rows[_owned(layout, other)])
+            out[pair] = math.sqrt(overlap / max(gains[r] * gains[other], 1e-300))
+            pair += 1
+        for k in range(r, r + 1) if r < users else range(users + 1):
+            along = probes[k : k + 1 if k < users else len(probes)]
+            out[probe] = _observed_gain(_overlap(own, along) / max(_power(along), 1e-300))
+            probe += 1
+
+
+@inline
+def _owned(layout: Layout, receiver: int) -> slice:
+    return slice(first_row(layout, receiver), first_row(layout, receiver + 1))
+
+
+@summing
 def _power(x: np.ndarray) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -93,7 +110,7 @@ def _power(x: np.ndarray) -> float:
     return total
 
 
-@inner
+@summing
 def _overlap(x: np.ndarray, y: np.ndarray) -> float:
     """Σ |xᴴy|² over all pairs of rows."""
     total = 0.0

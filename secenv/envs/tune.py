@@ -71,12 +71,18 @@ class Tune(Task):
         return [levels[knob] for knob in self.knobs]
 
     def decide(self, actions: np.ndarray) -> Decision:
-        knobs, antennas = dict(zip(self.knobs, actions.T, strict=True)), self.scenario.antennas
-        used = (
-            np.rint(antennas * (1 + knobs["noise_columns"])) if "noise_columns" in knobs else None
+        knobs, centre = dict(zip(self.knobs, actions.T, strict=True)), np.zeros(len(actions))
+        alpha = alpha_of(knobs.get("alpha", centre))
+        used = np.rint(self.scenario.antennas * (1 + knobs.get("noise_columns", centre)))
+        # Small α takes many iterations, and members that share lanes wait for each other.
+        order = np.argsort(alpha)
+        solved = gpi(moments(self.csi).take(order), used[order], alpha=alpha[order])
+        back = np.argsort(order)
+        columns, iterations, converged = (
+            solved.columns[back],
+            solved.iterations[back],
+            solved.converged[back],
         )
-        alpha = alpha_of(knobs["alpha"]) if "alpha" in knobs else ALPHA
-        columns, iterations, converged, _ = gpi(moments(self.csi), used, alpha=alpha)
         if "shift" in knobs:
             columns = _shifted(columns, self.scenario.users, knobs["shift"])
         return Decision(columns, {"iterations": iterations, "converged": converged})

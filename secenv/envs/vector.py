@@ -84,7 +84,7 @@ class WiretapVectorEnv(LoopView, VectorEnv):
             final = np.fromiter(observations, object, count)
             info = self._masked({"final_obs": final, "final_info": info})
             observations = self.reset()[0]
-        return observations, rewards, terminated, truncated, info
+        return observations, rewards.copy(), terminated, truncated, info
 
     def _masked(self, facts: dict[str, Any]) -> dict[str, Any]:
         """Gymnasium marks which members have each key, and here all do."""

@@ -11,7 +11,7 @@ from secenv.compiled.functions import inverse_root
 from secenv.compiled.grids import gather, scatter
 from secenv.compiled.kernel import Kernel
 from secenv.compiled.lanes import LANES, real, sqrt, where
-from secenv.moments import Moments
+from secenv.moments import Layout, Moments
 from secenv.solvers import span
 from secenv.solvers.iteration import normalise, pose
 from secenv.solvers.loops import climb, iterate
@@ -121,7 +121,7 @@ def _solve(
     begin: int,
     end: int,
     all_rows: np.ndarray,
-    layout: tuple[int, int, int, int],
+    layout: Layout,
     floors: np.ndarray,
     start: np.ndarray,
     kind: int,

@@ -37,7 +37,7 @@ from secenv.compiled.lanes import (
     real,
     where,
 )
-from secenv.moments import first_row
+from secenv.moments import Layout, first_row
 from secenv.secrecy import interference
 
 _SAFE_DOWNDATE = 1e-6
@@ -49,7 +49,7 @@ class Problem(NamedTuple):
 
     rows: Grid  # [rows, D]; lower triangular if it is square
     adjoint: Grid  # [D, rows], their conjugate transpose
-    layout: tuple[int, int, int, int]
+    layout: Layout
     floors: Grid  # [receivers], the noise power that each hears
     heard: Grid  # [columns, rows], cᴴv
     powers: Grid  # [receivers, columns]
@@ -66,7 +66,7 @@ class Problem(NamedTuple):
 
 
 @step
-def pose(rows: Grid, layout: tuple[int, int, int, int], floors: Grid, columns: int) -> Problem:
+def pose(rows: Grid, layout: Layout, floors: Grid, columns: int) -> Problem:
     """The problem for a precoder of `columns` columns."""
     users, receivers, (count, size) = layout[0], layout[0] + layout[1], rows.shape
     adjoint = complexes((size, count))
