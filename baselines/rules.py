@@ -58,6 +58,7 @@ def threshold(
     scenario: AnyScenario,
     rate: float = 10.0,
     ratio: float = 0.0,
+    earliest: int = 1,
     iterations: int = 2,
     between: int = 0,
     alpha: float = ALPHA,
@@ -65,13 +66,14 @@ def threshold(
 ) -> Policy:
     """Track with fresh CSI once predicted secrecy is below rate + ratio × the users' capacity"""
     rate, ratio = checks.number("rate", rate), checks.number("ratio", ratio, 0)
-    users = scenario.users
+    users, earliest = scenario.users, checks.whole("earliest", earliest, 1)
 
     def due(age: np.ndarray, seen: np.ndarray) -> np.ndarray:
         own, leak = np.split(seen[:, -2 * users :] * RATE_SCALE, 2, axis=1)
         snr = 10 ** ((seen[:, :users] * GAIN_SCALE_DB + GAIN_CENTRE_DB) / 10)
         capacity = np.log2(1 + snr / users).sum(axis=1)
-        return (age > 0) & (np.maximum(own - leak, 0).sum(axis=1) < rate + ratio * capacity)
+        predicted = np.maximum(own - leak, 0).sum(axis=1)
+        return (age >= earliest) & (predicted < rate + ratio * capacity)
 
     return _tracker(scenario, due, iterations, between, alpha, costs)
 

@@ -15,7 +15,7 @@ def _grid(**values: Any) -> list[dict[str, Any]]:
 
 
 _ALPHAS = _grid(alpha=[0.3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10])
-_EFFORT = _grid(iterations=[1, 2, 3, 4], between=[0, 1, 2])
+_EFFORT = _grid(iterations=[1, 2, 3, 4], between=[0, 1, 2, 3])
 
 # For each rival: its label, its rule, and groups of settings that are searched in turn.
 RIVALS = {
@@ -40,11 +40,11 @@ RIVALS = {
         "best threshold rule",
         "threshold",
         [
-            _grid(rate=[0, 4, 8, 11, 14], ratio=[0, 0.15, 0.3, 0.45, 0.6], between=[1]),
+            _grid(earliest=[1, 2, 3, 4], ratio=[0.3, 0.45, 0.6, 0.8, 1], rate=[0], between=[1]),
             _EFFORT,
             _ALPHAS,
-            _grid(rate=range(0, 16)),
-            _grid(ratio=[n / 20 for n in range(15)]),
+            _grid(rate=range(-4, 9)),
+            _grid(ratio=[n / 20 for n in range(21)]),
         ],
     ),
 }

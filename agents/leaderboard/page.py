@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from matplotlib import ticker
+
 from baselines.report import duration, with_margin
 from secenv import plotting, storage
 
@@ -39,6 +41,12 @@ _NOTES = {
     "tracking": "The two solvers get fresh CSI and their iterations free; all others pay for them.",
 }
 _MARKERS = {"solver": "o", "rule": "s", "agent": "*"}
+_VARIANTS = {"max_iterations=6": ("<", ", 6 iterations"), "tolerance=0": (">", ", 50 iterations")}
+_FAMILIES = {
+    **{"search": 5, "robust": 6, "js-gpip": 0, "j-gpip-ns": 6, "s-gpip": 4, "rzf": 3},
+    **{"unfolded": 1, "PPO": 2, "DQN": 1, "knobs": 2, "schedule": 2, "threshold": 4},
+}
+"""The first of these words in a policy's name picks its colour."""
 
 
 def write(results: dict[str, Any], folder: Path) -> None:
@@ -121,28 +129,32 @@ def plot(results: dict[str, Any]) -> Any:
     for place, (preset, board) in enumerate(boards.items(), 1):
         axes = figure.add_subplot(lines, columns, place)
         rows = sorted(board["rows"], key=lambda row: -row["mean"])
-        # Agents that fail outright would flatten all the others into one line.
-        shown = [row for row in rows if row["oracle_share"] > 0.15]
-        for index, row in enumerate(shown):
-            colour = plotting.COLOURS[index % len(plotting.COLOURS)]
-            size = 12 if row["kind"] == "agent" else 6
-            axes.plot(
-                1e6 * row["seconds"],
-                row["mean"],
-                _MARKERS[row["kind"]],
-                color=colour,
-                markersize=size,
-                fillstyle="full" if index < len(plotting.COLOURS) else "none",
-                label=row["label"]
-                .replace(":max_iterations=6", ", 6 iterations")
-                .replace(":tolerance=0", ", 50 iterations"),
-            )
+        # Those far behind would flatten all the others into one line.
+        shown = [row for row in rows if row["mean"] > 0.8 * rows[len(rows) // 2]["mean"]]
+        for row in shown:
+            axes.plot(1e6 * row["seconds"], row["mean"], **_style(row))
         for row in rows[len(shown) :]:
             axes.plot([], [], " ", label=f"{row['label']}: {row['mean']:.1f}, off the scale")
         axes.set(
             xscale="log", title=preset, xlabel="time per decision (µs)", ylabel="rate (bit/s/Hz)"
         )
         axes.margins(0.1)
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
         plotting.tidy(axes)
     return figure
+
+
+def _style(row: dict[str, Any]) -> dict[str, Any]:
+    """One look for a policy in every panel: the shape tells its kind, and the colour its family."""
+    name, _, option = row["label"].partition(":")
+    marker, variant = _VARIANTS.get(option, (_MARKERS[row["kind"]], ""))
+    return {
+        "label": name + variant,
+        "marker": marker,
+        "markersize": 12 if row["kind"] == "agent" else 6,
+        "color": plotting.COLOURS[next((i for word, i in _FAMILIES.items() if word in name), -1)],
+        "linestyle": "",
+    }
