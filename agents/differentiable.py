@@ -9,8 +9,7 @@ import torch
 from torch import Tensor
 
 from secenv import checks, limits
-from secenv.channel.recorded import Recording
-from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario, open_world
+from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, make_scenario, open_world
 from secenv.checks import InputError
 from secenv.link import Link, eavesdropper_snr_db
 from secenv.moments import amplitude
@@ -117,7 +116,8 @@ def training_batches(
 
     No draw is from an episode that `compare` plays; of recorded channels, the training slots serve.
     """
-    world = for_training(make_scenario(scenario, **overrides), "split" in overrides)
+    world = make_scenario(scenario, **overrides)
+    world = world if "split" in overrides else kept_to("train", world)
     size, first = (
         checks.whole("batch_size", batch_size, 1, limits.BATCH),
         first_seed("training", seed),
@@ -126,13 +126,6 @@ def training_batches(
     return (
         (to_tensors(link, device, dtype), to_tensors(csi, device, dtype)) for link, csi in links
     )
-
-
-def for_training(scenario: AnyScenario, split_given: bool) -> AnyScenario:
-    """The scenario, kept to its training slots if it is a recording."""
-    if isinstance(scenario, Recording) and scenario.split == "all" and not split_given:
-        return scenario.changed({"split": "train"})
-    return scenario
 
 
 def draw(scenario: AnyScenario, size: int, first: int, number: int) -> tuple[Link, Link]:

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from agents import curve, defaults, runs
-from agents.differentiable import for_training
 from agents.gradient import modes_for
 from agents.learners import Learner, make_learner
 from agents.session import Session
 from agents.threads import one_thread
 from secenv import checks, storage
-from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario, split_settings
+from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, make_scenario, split_settings
 from secenv.checks import InputError
 from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
 from secenv.seeds import first_seed
@@ -119,7 +118,8 @@ def _plan(
     scenario = scenario or (
         "tracking" if task == "Track" and "channels" not in overrides else "default"
     )
-    world = for_training(make_scenario(scenario, **overrides), "split" in overrides)
+    world = make_scenario(scenario, **overrides)
+    world = world if "split" in overrides else kept_to("train", world)
     hyper = defaults.hyperparameters(algorithm, task, hyper)
     if algorithm == "unfolded":
         hyper["modes"] = modes_for(world, hyper["modes"])

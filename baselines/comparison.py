@@ -14,7 +14,7 @@ from baselines.report import Comparison
 from baselines.statistics import interval, serial_interval
 from secenv import checks, limits, safe_text, storage
 from secenv.channel.recorded import Recording, episode_slots
-from secenv.channel.sources import AnyScenario, ScenarioLike, make_scenario
+from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, make_scenario
 from secenv.checks import InputError
 from secenv.lookup import resolve
 from secenv.policy import Policy, open_loop
@@ -51,8 +51,7 @@ def compare(
     outage_rate = checks.number("outage_rate", outage_rate, 0)
     costs = {key: overrides.pop(key) for key in _COSTS if key in overrides}
     first, world = first_seed("evaluation", seed), make_scenario(scenario, **overrides)
-    if isinstance(world, Recording) and world.split == "all" and "split" not in overrides:
-        world = world.changed({"split": "test"})
+    world = world if "split" in overrides else kept_to("test", world)
     players = {label: resolve(spec, world) for label, spec in _labelled(policies).items()}
     players = _at_equal_costs(players, world, costs)
     sequential = any(policy.task == "Track" for policy in players.values())

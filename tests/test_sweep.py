@@ -57,7 +57,7 @@ def test_a_row_is_what_compare_gives(swept):
     expected = compare(["s-gpip", "js-gpip-cov:alpha=1"], episodes=3, seed=3, slots=2).rows()[1]
     row = read_csv(swept.out / "sweep.csv")[3]
     assert (row["scenario"], row["csi"], row["seed"]) == ("default", "perfect", "3")
-    for key in expected.keys() - {"policy", "seconds_per_decision"}:
+    for key in expected.keys() - {"policy", "seconds_per_decision", "task", "note"}:
         assert float(row[key]) == pytest.approx(expected[key], rel=1e-9)
 
 

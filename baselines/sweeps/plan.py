@@ -14,7 +14,7 @@ from baselines.sweeps.file import Table, read_sweep
 from baselines.sweeps.inputs import Inputs
 from baselines.sweeps.job import Case, Job, Player, trainer
 from secenv import checks, safe_text, storage
-from secenv.channel.sources import AnyScenario, make_scenario
+from secenv.channel.sources import AnyScenario, kept_to, make_scenario
 from secenv.checks import InputError
 from secenv.lookup import parse_spec, policy_names, resolve
 from secenv.policy import open_loop
@@ -120,7 +120,7 @@ class Plan:
         if is_run and not folder.is_dir():
             raise InputError(f"there is no folder {folder}; give its path from the sweep file.")
         located = f"{folder.absolute()}{options}" if is_run else spec
-        self._try(lambda world: open_loop(resolve(located, world), world, 1))
+        self._try(lambda world: open_loop(resolve(located, kept_to("test", world)), world, 1))
         if is_run:
             return Player(name, options, self.inputs.add_run(head, folder))
         if ":" in head:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from baselines.report import with_margin
-from baselines.statistics import interval, interval_over_seeds
+from baselines.statistics import interval, interval_over_seeds, serial_interval
 from baselines.sweeps.file import Table
 from baselines.sweeps.folder import read_records, read_settings
 from secenv import safe_text, storage
@@ -54,8 +54,8 @@ class Results:
             rows.append(
                 _place(record)
                 | {"seed": job["seed"], "episodes": len(result["episode_means"])}
-                | _flat("mean", "ci", _rates(record))
-                | _flat("gain", "gain_ci", gains)
+                | _flat("mean", "ci", _rates(record), record)
+                | _flat("gain", "gain_ci", gains, record)
                 | {key: value for key, value in result.items() if key not in _LEADING}
                 | {"job": job["name"]}
             )
@@ -119,8 +119,8 @@ def _gains(record: Table, reference: Table | None) -> np.ndarray | None:
     return None if reference is None else _rates(record) - _rates(reference)
 
 
-def _flat(name: str, bounds: str, values: np.ndarray | None) -> Table:
-    low, high = (values is not None and interval(values)) or (None, None)
+def _flat(name: str, bounds: str, values: np.ndarray | None, record: Table) -> Table:
+    low, high = (values is not None and _interval(values[None], record)) or (None, None)
     mean = None if values is None else float(values.mean())
     return {name: mean, f"{bounds}_low": low, f"{bounds}_high": high}
 
@@ -140,5 +140,5 @@ def _interval(values: np.ndarray, *records: Table) -> list[float] | None:
     jobs = [record["job"] for record in records]
     trained = len(values) > 1 and any(job["policy"]["training"] for job in jobs)
     if jobs[0]["scenario"]["channels"]:  # every seed plays the same test slots
-        return interval_over_seeds(values) if trained else interval(values.mean(axis=0))
+        return interval_over_seeds(values) if trained else serial_interval(values.mean(axis=0))
     return interval(values.mean(axis=1) if trained else values.ravel())

@@ -62,6 +62,13 @@ def split_settings(
     )
 
 
+def kept_to(split: str, scenario: AnyScenario) -> AnyScenario:
+    """The scenario; if it is a recording that plays all its slots, only this split of them."""
+    if isinstance(scenario, Recording) and scenario.split == "all":
+        return scenario.changed({"split": split})
+    return scenario
+
+
 def open_world(scenario: AnyScenario, batch: int, statistics: bool = False) -> World | Playback:
     """The source of a scenario's channels, for `batch` episodes at once."""
     if isinstance(scenario, Recording):
