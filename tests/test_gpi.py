@@ -107,7 +107,7 @@ def test_iterates_from_a_warm_start(solver, sizes, columns):
     link, rng = random_link(7, sizes), np.random.default_rng(7)
     start = secenv.Precoder.normalised(gaussian(rng, sizes[0], 2), gaussian(rng, sizes[0], columns))
     iterates = dense_iterates(solver, link, columns, start=(start.beams, start.noise))
-    assert_follows(solver, link, iterates, start=start, noise_columns=columns)
+    assert_follows(solver, link, iterates, start=start, noise_columns=None if columns else 0)
 
 
 @pytest.mark.parametrize("sizes", [(8, 2, 4), (4, 1, 5), (4, 2, 4)], ids=str)
