@@ -53,10 +53,11 @@ class Moments(NamedTuple):
 
 
 @inline
-def first_row(layout: Layout, receiver: int) -> int:
-    """Where a receiver's rows begin; they end where the next receiver's begin."""
+def rows_of(layout: Layout, receiver: int) -> tuple[int, int]:
+    """Where a receiver's rows begin and end."""
     users, _, user_rank, eavesdropper_rank = layout
-    return min(receiver, users) * user_rank + max(receiver - users, 0) * eavesdropper_rank
+    begin = min(receiver, users) * user_rank + max(receiver - users, 0) * eavesdropper_rank
+    return begin, begin + (user_rank if receiver < users else eavesdropper_rank)
 
 
 def moments(link: Link, view: View = "given") -> Moments:

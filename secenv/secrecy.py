@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secenv.checks import InputError
-from secenv.compiled.algebra import dot, load, power, sum_of_others
+from secenv.compiled.algebra import load, overlap, power, sum_of_others
 from secenv.compiled.functions import log2
 from secenv.compiled.grids import Grid, reals, scatter
-from secenv.compiled.kernel import Kernel, inline, inner
-from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, real
+from secenv.compiled.kernel import Kernel, inline
+from secenv.compiled.lanes import LANES, Lanes, maximum, real
 from secenv.link import Link
-from secenv.moments import Layout, Moments, first_row, moments
+from secenv.moments import Layout, Moments, moments, rows_of
 from secenv.precoder import Precoder, columns_for
 
 
@@ -93,16 +93,6 @@ def interference(powers: Grid, users: int, noise_floor: Lanes, beside_each_beam:
     return sum_of_others(powers, users, noise_floor, beside_each_beam)
 
 
-@inner
-def _hear(rows: Grid, begin: int, end: int, columns: Grid, powers: Grid) -> None:
-    """The power of each column at the receiver that owns rows begin to end."""
-    for c in range(len(columns)):
-        total = real(0.0)
-        for row in range(begin, end):
-            total += abs2(dot(rows, row, columns, c, rows.shape[1]))
-        powers[c] = total
-
-
 @Kernel
 def _score(
     begin: int,
@@ -125,7 +115,8 @@ def _score(
         for k in range(users):
             worst[k] = real(0.0)
         for r in range(users + eavesdroppers):
-            _hear(rows, first_row(layout, r), first_row(layout, r + 1), columns, powers)
+            for c in range(len(columns)):
+                powers[c] = overlap(rows, rows_of(layout, r), columns, (c, c + 1))
             interference(powers, users, real(1.0), beside)
             if r < users:
                 own[r] = log2(1.0 + powers[r] / beside[r])

@@ -4,7 +4,7 @@ import numpy as np
 
 from secenv.compiled.functions import inverse_root
 from secenv.compiled.grids import BLOCK, Grid, complexes, gather, reals
-from secenv.compiled.kernel import inline, inner, step
+from secenv.compiled.kernel import inline, inner, step, summing
 from secenv.compiled.lanes import (
     Lanes,
     abs2,
@@ -39,6 +39,16 @@ def dot(x: Grid, i: int, y: Grid, j: int, length: int) -> Lanes:
     total = cartesian(0.0, 0.0)
     for n in range(length):
         total += conj_times(x[i, n], y[j, n])
+    return total
+
+
+@inline
+def overlap(x: Grid, xs: tuple[int, int], y: Grid, ys: tuple[int, int]) -> Lanes:
+    """Σ |x[i]ᴴ y[j]|² over two ranges of vectors, each given as (begin, end)."""
+    total = real(0.0)
+    for i in range(*xs):
+        for j in range(*ys):
+            total += abs2(dot(x, i, y, j, x.shape[1]))
     return total
 
 
@@ -124,9 +134,9 @@ def orthonormalise(vectors: Grid, least_power: float) -> Grid:
         unsure = left > negligible
         while any_lane(unsure):  # a pass that cancels most of a vector leaves rounding behind
             for j in range(i):
-                overlap = dot(vectors, j, vectors, i, length) * where(unsure, 1.0, 0.0)
-                coordinates[i, j] += overlap
-                add_multiple(vectors, i, overlap * -1.0, vectors, j, length)
+                shared = dot(vectors, j, vectors, i, length) * where(unsure, 1.0, 0.0)
+                coordinates[i, j] += shared
+                add_multiple(vectors, i, shared * -1.0, vectors, j, length)
             before, left = left, power(vectors, i, i + 1)
             unsure &= (left < 0.05 * before) & (left > negligible)
         factor = where(left > negligible, inverse_root(left), 0.0)
@@ -195,3 +205,12 @@ def load_reals(array: np.ndarray, first: int) -> Grid:
     for i in range(len(grid)):
         grid[i] = gather(array, (first, i))
     return grid
+
+
+@summing
+def sum_of_squares(values: np.ndarray) -> float:
+    """The squared norm of a plain real vector."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i] * values[i]
+    return total

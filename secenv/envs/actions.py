@@ -9,7 +9,8 @@ from gymnasium import spaces
 
 from secenv import checks
 from secenv.checks import InputError
-from secenv.compiled.kernel import Kernel, summing
+from secenv.compiled.algebra import sum_of_squares
+from secenv.compiled.kernel import Kernel
 from secenv.envs.task import Task
 
 
@@ -58,15 +59,7 @@ def _clip(begin: int, end: int, actions: np.ndarray, is_power: bool) -> bool:
             finite += abs(value) < np.inf
             actions[b, i] = 1.0 if value > 1.0 else -1.0 if value < -1.0 else value
         if is_power:
-            scale = 1 / math.sqrt(max(_power(actions[b]), 1.0))
+            scale = 1 / math.sqrt(max(sum_of_squares(actions[b]), 1.0))
             for i in range(size):
                 actions[b, i] *= scale
     return finite == actions.size
-
-
-@summing
-def _power(values: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i] * values[i]
-    return total

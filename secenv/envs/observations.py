@@ -4,9 +4,13 @@ import math
 
 import numpy as np
 
-from secenv.compiled.kernel import Kernel, inline, inner, summing
+from secenv.compiled.algebra import load, overlap, power
+from secenv.compiled.functions import inverse_root, log2
+from secenv.compiled.grids import Grid, gather, reals, scatter
+from secenv.compiled.kernel import Kernel, inline, inner
+from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, minimum, real, sqrt, where
 from secenv.link import Link, eavesdropper_snr_db
-from secenv.moments import Layout, Moments, first_row, moments
+from secenv.moments import Layout, Moments, moments, rows_of
 from secenv.solvers.linear import zero_forcing_and_null_space
 
 BOUND = 10.0
@@ -17,8 +21,8 @@ _WEAKEST, _STRONGEST = 1e-6, 1e22
 
 
 @inline
-def _observed_gain(power: float) -> float:
-    decibels = 10 / math.log(10) * math.log(min(max(power, _WEAKEST), _STRONGEST))
+def _observed_gain(gain: Lanes) -> Lanes:
+    decibels = 10 * math.log10(2.0) * log2(minimum(maximum(gain, _WEAKEST), _STRONGEST))
     return (decibels - GAIN_CENTRE_DB) / GAIN_SCALE_DB
 
 
@@ -40,7 +44,7 @@ def summary(heard: Moments) -> np.ndarray:
     batch, rows, antennas = heard.rows.shape
     out = np.empty((batch, summary_size(heard.users, heard.eavesdroppers)), np.float32)
     probes = zero_forcing_and_null_space(heard.user_channels(), None)
-    grain = 1 + 200_000 // (rows * (rows + antennas) * antennas)
+    grain = LANES + 500_000 // (rows * (rows + antennas) * antennas)
     _summarise(batch, grain, heard.rows, heard.layout, probes, out)
     return out
 
@@ -54,73 +58,57 @@ def _summarise(
     all_probes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    gains, order = np.empty(layout[0] + layout[1]), np.empty(layout[0] + layout[1], np.int64)
-    for b in range(begin, end):
-        _rank(all_rows[b], layout, gains, order)
-        _summarise_one(all_rows[b], layout, all_probes[b], gains, order, out[b])
+    gains = reals((layout[0] + layout[1],))
+    for b in range(begin, end, LANES):
+        rows, probes = load(all_rows, b), load(all_probes, b)
+        for r in range(len(gains)):
+            gains[r] = power(rows, *rows_of(layout, r))
+        _sort_eavesdroppers(rows, layout, gains)
+        _write_gains_and_correlations(rows, layout, gains, b, out)
+        _write_probe_gains(rows, layout, probes, b, out)
 
 
 @inner
-def _rank(rows: np.ndarray, layout: Layout, gains: np.ndarray, order: np.ndarray) -> None:
-    """Each receiver's gain, and the order in which they are observed."""
-    for r in range(len(gains)):
-        gains[r] = _power(rows[_owned(layout, r)])
-        place = r
-        while place > layout[0] and gains[order[place - 1]] < gains[r]:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = r
+def _sort_eavesdroppers(rows: Grid, layout: Layout, gains: Grid) -> None:
+    """Order them by falling gain: an insertion sort that swaps only in the lanes that need it."""
+    for newest in range(layout[0] + 1, len(gains)):
+        for r in range(newest, layout[0], -1):
+            swap, weaker = gains[r - 1] < gains[r], minimum(gains[r - 1], gains[r])
+            gains[r - 1], gains[r] = maximum(gains[r - 1], gains[r]), weaker
+            for row in range(*rows_of(layout, r)):
+                for n in range(rows.shape[1]):
+                    earlier, later = rows[row - layout[3], n], rows[row, n]
+                    rows[row - layout[3], n] = where(swap, later, earlier)
+                    rows[row, n] = where(swap, earlier, later)
 
 
 @inner
-def _summarise_one(
-    rows: np.ndarray,
-    layout: Layout,
-    probes: np.ndarray,
-    gains: np.ndarray,
-    order: np.ndarray,
-    out: np.ndarray,
+def _write_gains_and_correlations(
+    rows: Grid, layout: Layout, gains: Grid, b: int, out: np.ndarray
 ) -> None:
-    users, receivers = layout[0], len(gains)
-    pair, probe = receivers, receivers * (receivers + 1) // 2
-    for place in range(receivers):
-        r = order[place]
-        own, out[place] = rows[_owned(layout, r)], _observed_gain(gains[r])
-        for other in order[:place]:
-            overlap = _overlap(own, rows[_owned(layout, other)])
-            out[pair] = math.sqrt(overlap / max(gains[r] * gains[other], 1e-300))
-            pair += 1
-        for k in range(r, r + 1) if r < users else range(users + 1):
-            along = probes[k : k + 1 if k < users else len(probes)]
-            out[probe] = _observed_gain(_overlap(own, along) / max(_power(along), 1e-300))
-            probe += 1
+    entry = len(gains)
+    for r in range(len(gains)):
+        scatter(out, (b, r), _observed_gain(gains[r]))
+        for other in range(r):
+            shared = overlap(rows, rows_of(layout, r), rows, rows_of(layout, other))
+            scatter(out, (b, entry), sqrt(shared / maximum(gains[r] * gains[other], 1e-300)))
+            entry += 1
 
 
-@inline
-def _owned(layout: Layout, receiver: int) -> slice:
-    return slice(first_row(layout, receiver), first_row(layout, receiver + 1))
-
-
-@summing
-def _power(x: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        for n in range(x.shape[1]):
-            total += x[i, n].real ** 2 + x[i, n].imag ** 2
-    return total
-
-
-@summing
-def _overlap(x: np.ndarray, y: np.ndarray) -> float:
-    """Σ |xᴴy|² over all pairs of rows."""
-    total = 0.0
-    for i in range(len(x)):
-        for j in range(len(y)):
-            product = 0j
-            for n in range(x.shape[1]):
-                product += x[i, n].conjugate() * y[j, n]
-            total += product.real**2 + product.imag**2
-    return total
+@inner
+def _write_probe_gains(rows: Grid, layout: Layout, probes: Grid, b: int, out: np.ndarray) -> None:
+    """`probes` holds the zero-forcing beams, and then columns that span the null space."""
+    users, receivers = layout[0], layout[0] + layout[1]
+    first = receivers * (receivers + 1) // 2
+    for k in range(users + 1):
+        along = k, k + 1 if k < users else len(probes)
+        scale = 1.0 / maximum(power(probes, *along), 1e-300)
+        if k < users:
+            gain = overlap(rows, rows_of(layout, k), probes, along) * scale
+            scatter(out, (b, first + k), _observed_gain(gain))
+        for m in range(layout[1]):
+            gain = overlap(rows, rows_of(layout, users + m), probes, along) * scale
+            scatter(out, (b, first + users + m * (users + 1) + k), _observed_gain(gain))
 
 
 def detail_size(antennas: int, users: int, eavesdroppers: int, csi: str) -> int:
@@ -142,7 +130,7 @@ def detail(csi: Link) -> np.ndarray:
     channels = moments(csi, "users" if csi.eavesdroppers is None else "given").rows
     batch, count, antennas = channels.shape
     out = np.empty((batch, count * (2 * antennas + 1)), np.float32)
-    _describe_channels(batch, 1 + 100_000 // (count * antennas), channels, out)
+    _describe_channels(batch * count, LANES + 200_000 // antennas, channels, out)
     if csi.eavesdroppers is not None and csi.correlation is None:
         return out
     theirs = _describe_covariances(csi.eavesdropper_covariances, eavesdropper_snr_db(csi))
@@ -154,45 +142,40 @@ def detail(csi: Link) -> np.ndarray:
 
 @Kernel
 def _describe_channels(begin: int, end: int, channels: np.ndarray, out: np.ndarray) -> None:
-    count, antennas = channels.shape[1:]
-    for b in range(begin, end):
-        for r in range(count):
-            first, gain = r * (2 * antennas + 1), 0.0
-            for n in range(antennas):
-                gain += channels[b, r, n].real ** 2 + channels[b, r, n].imag ** 2
-            scale = 1 / math.sqrt(max(gain, 1e-300))
-            for n in range(antennas):
-                out[b, first + 2 * n] = channels[b, r, n].real * scale
-                out[b, first + 2 * n + 1] = channels[b, r, n].imag * scale
-            out[b, first + 2 * antennas] = _observed_gain(gain)
+    """A lane holds one receiver, so that a single environment fills most of them."""
+    count, antennas = len(channels) * channels.shape[1], channels.shape[2]
+    flat, entries = channels.reshape(count, antennas), out.reshape(count, 2 * antennas + 1)
+    for r in range(begin, end, LANES):
+        gain = real(0.0)
+        for n in range(antennas):
+            gain += abs2(gather(flat, (r, n)))
+        scale = inverse_root(gain)
+        for n in range(antennas):
+            entry = gather(flat, (r, n)) * scale
+            scatter(entries, (r, 2 * n), entry.real)
+            scatter(entries, (r, 2 * n + 1), entry.imag)
+        scatter(entries, (r, 2 * antennas), _observed_gain(gain))
 
 
 def _describe_covariances(covariances: np.ndarray, snr_db: np.ndarray) -> np.ndarray:
     batch, count, antennas, _ = covariances.shape
-    out = np.empty((batch, count * (antennas**2 + 1)), np.float32)
-    _pack(
-        batch,
-        1 + 100_000 // (out.shape[1] + 1),
-        np.array(covariances, order="C"),
-        10 ** (snr_db / 10),
-        out,
-    )
-    return out
+    out = np.empty((batch * count, antennas**2 + 1), np.float32)
+    flat = np.array(covariances, order="C").reshape(-1, antennas, antennas)
+    _pack(len(out), LANES + 200_000 // out.shape[1], flat, (10 ** (snr_db / 10)).repeat(count), out)
+    return out.reshape(batch, count * out.shape[1])
 
 
 @Kernel
 def _pack(begin: int, end: int, covariances: np.ndarray, snr: np.ndarray, out: np.ndarray) -> None:
     size = covariances.shape[-1]
-    for b in range(begin, end):
-        entry = 0
-        for matrix in covariances[b]:
-            trace = 0.0
-            for n in range(size):
-                trace += matrix[n, n].real
-            for i in range(size):
-                for j in range(size):
-                    part = matrix[i, j].real if i <= j else matrix[i, j].imag
-                    out[b, entry] = min(max(part * size / max(trace, 1e-300), -BOUND), BOUND)
-                    entry += 1
-            out[b, entry] = _observed_gain(trace * snr[b])
-            entry += 1
+    for r in range(begin, end, LANES):
+        trace = real(0.0)
+        for n in range(size):
+            trace += gather(covariances, (r, n, n)).real
+        scale = size / maximum(trace, 1e-300)
+        for i in range(size):
+            for j in range(size):
+                entry = gather(covariances, (r, i, j)) * scale
+                part = entry.real if i <= j else entry.imag
+                scatter(out, (r, i * size + j), minimum(maximum(part, -BOUND), BOUND))
+        scatter(out, (r, size * size), _observed_gain(trace * gather(snr, (r,))))

@@ -8,9 +8,10 @@ import numpy as np
 
 from secenv import checks
 from secenv.checks import InputError
+from secenv.compiled.algebra import sum_of_squares
+from secenv.compiled.kernel import Kernel
 from secenv.envs.task import Decision, Task
 from secenv.moments import moments
-from secenv.precoder import power_of
 from secenv.solvers.gpi import ALPHA, gpi
 
 KNOBS = ("alpha", "noise_columns", "shift")
@@ -77,21 +78,22 @@ class Tune(Task):
         # Small α takes many iterations, and members that share lanes wait for each other.
         order = np.argsort(alpha)
         solved = gpi(moments(self.csi).take(order), used[order], alpha=alpha[order])
-        back = np.argsort(order)
-        columns, iterations, converged = (
-            solved.columns[back],
-            solved.iterations[back],
-            solved.converged[back],
-        )
-        if "shift" in knobs:
-            columns = _shifted(columns, self.scenario.users, knobs["shift"])
-        return Decision(columns, {"iterations": iterations, "converged": converged})
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        columns, shift = solved.columns[back], knobs.get("shift", centre).copy()
+        _shift.alone(len(columns), columns.view(float), self.scenario.users, shift)
+        facts = {"iterations": solved.iterations[back], "converged": solved.converged[back]}
+        return Decision(columns, facts)
 
 
-def _shifted(columns: np.ndarray, users: int, shift: np.ndarray) -> np.ndarray:
-    beams, noise = power_of(columns[:, :users]), power_of(columns[:, users:])
-    moved = np.where(shift > 0, MOST_SHIFT * shift * beams, shift * noise)
-    moved *= np.minimum(beams, noise) > 1e-200
-    columns[:, :users] *= np.sqrt(1 - moved / np.maximum(beams, 1e-200))[:, None, None]
-    columns[:, users:] *= np.sqrt(1 + moved / np.maximum(noise, 1e-200))[:, None, None]
-    return columns
+@Kernel
+def _shift(begin: int, end: int, columns: np.ndarray, users: int, shifts: np.ndarray) -> None:
+    """Move power between beams and noise, in place. `columns` is real, `[B, K + J, 2 N]`."""
+    for b in range(begin, end):
+        entries, split = columns[b].reshape(-1), users * columns.shape[2]
+        beams, noise = sum_of_squares(entries[:split]), sum_of_squares(entries[split:])
+        if min(beams, noise) > 1e-200:
+            moved = MOST_SHIFT * shifts[b] * beams if shifts[b] > 0 else shifts[b] * noise
+            factors = math.sqrt(1 - moved / beams), math.sqrt(1 + moved / noise)
+            for i in range(len(entries)):
+                entries[i] *= factors[0] if i < split else factors[1]

@@ -71,9 +71,11 @@ def gpi(
     kind = _GIVEN
     if start is None:
         kind = _ZERO_FORCING_FILLED if fill else _ZERO_FORCING
-        start = _identity_start(heard.users, antennas, used)
-        if each:
-            start = start * (np.arange(-heard.users, used) < noise_columns[:, None])[:, :, None]
+        if not each:
+            start = _identity_start(heard.users, antennas, used)
+        else:
+            start, diagonal = np.zeros((batch, width, antennas), complex), np.arange(antennas)
+            start[:, heard.users + diagonal, diagonal] = diagonal < noise_columns[:, None]
     columns = np.empty((batch, width, antennas), complex)
     iterations, converged = np.empty(batch, np.int64), np.empty(batch, bool)
     objective = np.empty((batch, max_iterations + 1)) if trace else _NO_TRACE

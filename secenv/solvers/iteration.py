@@ -37,7 +37,7 @@ from secenv.compiled.lanes import (
     real,
     where,
 )
-from secenv.moments import Layout, first_row
+from secenv.moments import Layout, rows_of
 from secenv.secrecy import interference
 
 _SAFE_DOWNDATE = 1e-6
@@ -126,10 +126,10 @@ def _listen(p: Problem, v: Grid) -> None:
         for c in range(0, len(v), BLOCK):
             put(p.heard, c, row, dots(p.rows, row, v, c, 0, _extent(p.rows, row)))
     for r in range(len(p.powers)):
-        first = first_row(p.layout, r)
+        first, end = rows_of(p.layout, r)
         for c in range(len(v)):
             p.powers[r, c] = abs2(p.heard[c, first])
-        for row in range(first + 1, first_row(p.layout, r + 1)):
+        for row in range(first + 1, end):
             for c in range(len(v)):
                 p.powers[r, c] += abs2(p.heard[c, row])
         interference(p.powers[r], p.layout[0], p.floors[r], p.beside[r])
@@ -221,7 +221,7 @@ def normalise(v: Grid, outside: Lanes) -> Lanes:
 @inline
 def _multiply_by_a(p: Problem, v: Grid, out: Grid) -> None:
     for r in range(len(p.a)):
-        for row in range(first_row(p.layout, r), first_row(p.layout, r + 1)):
+        for row in range(*rows_of(p.layout, r)):
             for c in range(len(v)):
                 p.heard[c, row] *= p.a[r, min(c, p.layout[0])]
     a0 = p.identity[0]
@@ -247,7 +247,7 @@ def _factor_b(p: Problem, without: int) -> None:
     size = len(p.factor)
     for r in range(len(p.b)):
         weight = real(0.0) if r == without else p.b[r]
-        for row in range(first_row(p.layout, r), first_row(p.layout, r + 1)):
+        for row in range(*rows_of(p.layout, r)):
             p.row_weights[row] = weight
     for j in range(size):
         for i in range(j, size, BLOCK):
