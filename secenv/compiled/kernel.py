@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -85,6 +86,22 @@ class Kernel:
             compiled(0, 0, *arguments)
         self._compiled = compiled
         return compiled
+
+
+def order_by_work(work: np.ndarray) -> np.ndarray:
+    """The order in which a kernel serves members fastest, given what sets the work of each.
+
+    Members that share lanes wait for each other, so like ones are grouped. Threads take
+    consecutive members, so the groups are then mixed evenly.
+    """
+    return np.argsort(work, kind="stable")[_mixed_groups(len(work))]
+
+
+@functools.lru_cache(8)
+def _mixed_groups(batch: int) -> np.ndarray:
+    group = np.arange(batch) // LANES
+    golden_steps = group * (5**0.5 - 1) / 2 % 1
+    return np.argsort(np.where(group < batch // LANES, golden_steps, 1.0), kind="stable")
 
 
 class _Notice(event.Listener):

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from secenv import checks, limits
+from secenv.compiled.kernel import order_by_work
 from secenv.envs import observations
 from secenv.envs.task import Decision, Task
 from secenv.envs.tune import alpha_of
@@ -102,7 +103,7 @@ class Track(Task):
             )
             self.age = np.where(refreshed, 0, self.age)
         if len(busy := np.flatnonzero(iterations)):
-            busy = busy[np.argsort(iterations[busy], kind="stable")]  # like work shares lanes
+            busy = busy[order_by_work(iterations[busy])]
             heard = moments(self.csi, "expected").take(busy)
             # Zero columns are fixed points, so a trace of the paper's start lets a dropped user
             # or a faded noise return when the channels have changed.

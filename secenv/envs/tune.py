@@ -9,7 +9,7 @@ import numpy as np
 from secenv import checks
 from secenv.checks import InputError
 from secenv.compiled.algebra import sum_of_squares
-from secenv.compiled.kernel import Kernel
+from secenv.compiled.kernel import Kernel, order_by_work
 from secenv.envs.task import Decision, Task
 from secenv.moments import moments
 from secenv.solvers.gpi import ALPHA, gpi
@@ -75,8 +75,7 @@ class Tune(Task):
         knobs, centre = dict(zip(self.knobs, actions.T, strict=True)), np.zeros(len(actions))
         alpha = alpha_of(knobs.get("alpha", centre))
         used = np.rint(self.scenario.antennas * (1 + knobs.get("noise_columns", centre)))
-        # Small α takes many iterations, and members that share lanes wait for each other.
-        order = np.argsort(alpha)
+        order = order_by_work(alpha)  # a small α takes many iterations
         solved = gpi(moments(self.csi).take(order), used[order], alpha=alpha[order])
         back = np.empty_like(order)
         back[order] = np.arange(len(order))
