@@ -113,7 +113,7 @@ class _Notice(event.Listener):
         if not self.told:
             self.told = True
             later = "later runs reuse them" if _cache_root() else "set SECENV_CACHE to keep them"
-            print(f"secenv: compiling kernels (under a minute); {later}.", file=sys.stderr)
+            print(f"secenv: compiling kernels (about a minute); {later}.", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
         pass
