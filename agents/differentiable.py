@@ -116,8 +116,7 @@ def training_batches(
 
     No draw is from an episode that `compare` plays; of recorded channels, the training slots serve.
     """
-    world = make_scenario(scenario, **overrides)
-    world = world if "split" in overrides else kept_to("train", world)
+    world = kept_to("train", scenario, **overrides)
     size, first = (
         checks.whole("batch_size", batch_size, 1, limits.BATCH),
         first_seed("training", seed),

@@ -94,12 +94,12 @@ def iterate(
     hearing: Hearing,
     user_weights: Tensor,
     leak_weights: Tensor,
-    kappas: Tensor | None = None,
+    kappas: Tensor,
 ) -> Tensor:
     """B_KKT⁻¹ A_KKT v (Lemma 1), unnormalised, for weights `[B, K]` and `[B, M, K]`.
 
-    The paper's weights are 1 for each user and a softmax of R_mk/α for the leaks, and it has no
-    `kappas` (see `_spread_gradient`).
+    The paper's weights are 1 for each user and a softmax of R_mk/α for the leaks, and its `kappas`
+    (see `_spread_gradient`) are zero.
     """
     k, (batch, antennas, width) = receivers.users, v.shape
     total = 1 + hearing.powers.sum(-1)
@@ -109,7 +109,7 @@ def iterate(
     a = torch.cat([own.expand(-1, -1, width), leak @ others], 1)
     a0 = own.sum(1) + leak.sum((1, 2))[:, None]
     z = receivers.rows.mT @ (receivers.owner.T @ a * hearing.heard) + a0[..., None] * v
-    if kappas is not None and hearing.grams is not None:
+    if hearing.grams is not None:
         z = z + _spread_gradient(receivers, hearing, kappas * leak_weights[..., None])
 
     b_users = user_weights / hearing.beside[:, :k].diagonal(dim1=1, dim2=2)

@@ -1,6 +1,5 @@
 """`train`: from settings to a run folder, with checkpoints along the way."""
 
-import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from agents.learners import Learner, make_learner
 from agents.session import Session
 from agents.threads import one_thread
 from secenv import checks, storage
-from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, make_scenario, split_settings
+from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, split_settings
 from secenv.checks import InputError
 from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
 from secenv.seeds import first_seed
@@ -118,8 +117,7 @@ def _plan(
     scenario = scenario or (
         "tracking" if task == "Track" and "channels" not in overrides else "default"
     )
-    world = make_scenario(scenario, **overrides)
-    world = world if "split" in overrides else kept_to("train", world)
+    world = kept_to("train", scenario, **overrides)
     hyper = defaults.hyperparameters(algorithm, task, hyper)
     if algorithm == "unfolded":
         hyper["modes"] = modes_for(world, hyper["modes"])
@@ -129,7 +127,7 @@ def _plan(
         ).options()
     seed = (earlier.seed if earlier else 0) if seed is None else seed
     first_seed("training", seed)
-    plain = json.loads(storage.to_json({"options": options, "scenario": world.settings()}))
+    plain = storage.as_stored({"options": options, "scenario": world.settings()})
     if isinstance(file := getattr(world, "channels", None), str):  # to resume from any folder
         plain["scenario"]["channels"] = str(Path(file).resolve())
     steps = hyper.pop("steps")

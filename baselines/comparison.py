@@ -1,7 +1,6 @@
 """Paired comparison: every policy plays the same episodes."""
 
 import dataclasses
-import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -14,7 +13,7 @@ from baselines.report import Comparison
 from baselines.statistics import interval, serial_interval
 from secenv import checks, limits, safe_text, storage
 from secenv.channel.recorded import Recording, episode_slots
-from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, make_scenario
+from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to
 from secenv.checks import InputError
 from secenv.lookup import resolve
 from secenv.policy import Policy, open_loop
@@ -50,8 +49,7 @@ def compare(
     episodes = checks.whole("episodes", episodes, 1, limits.BATCH)
     outage_rate = checks.number("outage_rate", outage_rate, 0)
     costs = {key: overrides.pop(key) for key in _COSTS if key in overrides}
-    first, world = first_seed("evaluation", seed), make_scenario(scenario, **overrides)
-    world = world if "split" in overrides else kept_to("test", world)
+    first, world = first_seed("evaluation", seed), kept_to("test", scenario, **overrides)
     players = {label: resolve(spec, world) for label, spec in _labelled(policies).items()}
     players = _at_equal_costs(players, world, costs)
     sequential = any(policy.task == "Track" for policy in players.values())
@@ -75,7 +73,7 @@ def compare(
             label: _summary(metrics, reference, bounds) | _terms(players[label], world, sequential)
             for label, metrics in played.items()
         },
-        scenario=json.loads(storage.to_json(world.settings())),
+        scenario=storage.as_stored(world.settings()),
         episodes=episodes,
         seed=int(seed),
         first_episode_seed=first,
@@ -141,7 +139,7 @@ def _terms(policy: Policy, scenario: AnyScenario, beside_track: bool) -> dict[st
         "pays nothing for CSI or iterations": beside_track and policy.task != "Track",
     }
     note = " and ".join(text for text, applies in notes.items() if applies)
-    options = json.loads(storage.to_json(dict(policy.options)))
+    options = storage.as_stored(dict(policy.options))
     return {"task": policy.task, "options": options, "note": note or None}
 
 

@@ -132,6 +132,11 @@ def to_json(document: Any) -> str:
     return json.dumps(document, indent=1, allow_nan=False, default=lambda value: value.tolist())
 
 
+def as_stored(document: Any) -> Any:
+    """The document as it reads back from JSON, so that it compares equal to a stored copy."""
+    return json.loads(to_json(document))
+
+
 def write_json(path: PathLike, document: Any) -> None:
     """Write a JSON document atomically."""
     write_text(path, to_json(document) + "\n")

@@ -44,11 +44,9 @@ def fixed_solves(link: secenv.Link, **options: Any) -> Work:
     return solves(link, tolerance=0.0, max_iterations=ITERATIONS, **options)
 
 
-def steps(name: str, batch: int | None = None, **settings: Any) -> Work:
+def steps(name: str, batch: int | None = None) -> Work:
     """200 steps of random actions, with the reset that they bring."""
-    env: Any = (
-        gym.make(name, **settings) if batch is None else gym.make_vec(name, batch, **settings)
-    )
+    env: Any = gym.make(name) if batch is None else gym.make_vec(name, batch)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(8)] * 25
 

@@ -1,7 +1,6 @@
 """One job, as a worker does it: train if need be, then play one policy in one scenario."""
 
 import dataclasses
-import json
 import tempfile
 import threading
 import time
@@ -68,7 +67,7 @@ class Job:
 
     def settings(self) -> Table:
         """The job as it reads back from JSON."""
-        return json.loads(storage.to_json(dataclasses.asdict(self)))
+        return storage.as_stored(dataclasses.asdict(self))
 
 
 @dataclass(frozen=True)
@@ -140,4 +139,4 @@ def _work(
             if key not in ("task", "options", "note")
         },
     }
-    return json.loads(storage.to_json(storage.stamp("sweep-job") | record)), trained
+    return storage.as_stored(storage.stamp("sweep-job") | record), trained

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import itertools
-import json
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -65,7 +64,7 @@ class Plan:
             "grid": [{"field": field, "values": values} for field, values in s.grid.items()],
             "inputs": self.inputs.digests,
         }
-        return json.loads(storage.to_json(settings))
+        return storage.as_stored(settings)
 
     def _path(self, text: Any) -> Path:
         if not isinstance(text, str) or "\0" in text:

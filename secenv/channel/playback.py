@@ -59,17 +59,15 @@ class Playback:
         r = self.scenario
         self._starts, self.slot = state["starts"].copy(), int(state["slot"])
         index = np.minimum(r.span.start + self._starts + self.slot, r.span.stop - 1)
-        link = known = csi.exact_link(np.ascontiguousarray(r.data[index]), r.users, self._budget)
+        seen = np.ascontiguousarray(r.data[index])
+        link = known = csi.exact_link(seen, r.users, self._budget)
         if self._statistics:
-            # The file's first slot has none before it, so nothing is known of its channels.
-            seen = (
-                r.data[index]
-                if r.csi != "delayed"
-                else r.data[index - 1] * (index > 0)[:, None, None]
-            )
+            if r.csi == "delayed":
+                # The file's first slot has none before it, so nothing is known of its channels.
+                seen = np.ascontiguousarray(r.data[index - 1] * (index > 0)[:, None, None])
             known = csi.known_link(
                 r.csi,
-                np.ascontiguousarray(seen),
+                seen,
                 r.users,
                 self._budget,
                 self._covariances,

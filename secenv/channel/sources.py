@@ -62,11 +62,12 @@ def split_settings(
     )
 
 
-def kept_to(split: str, scenario: AnyScenario) -> AnyScenario:
-    """The scenario; if it is a recording that plays all its slots, only this split of them."""
-    if isinstance(scenario, Recording) and scenario.split == "all":
-        return scenario.changed({"split": split})
-    return scenario
+def kept_to(split: str, scenario: ScenarioLike, /, **overrides: Any) -> AnyScenario:
+    """`make_scenario`, with a whole recording kept to this split unless `overrides` name one."""
+    made = make_scenario(scenario, **overrides)
+    if isinstance(made, Recording) and made.split == "all" and "split" not in overrides:
+        return made.changed({"split": split})
+    return made
 
 
 def open_world(scenario: AnyScenario, batch: int, statistics: bool = False) -> World | Playback:

@@ -1,6 +1,5 @@
 """The slot loop, for a batch: channels → CSI → observation → action → precoder → reward."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -176,7 +175,7 @@ class SlotLoop:
 
     def _identity(self) -> dict[str, Any]:
         settings = {"task": self.name, "num_envs": self.batch, **self.scenario.settings()}
-        return json.loads(storage.to_json(settings | self.task.options()))
+        return storage.as_stored(settings | self.task.options())
 
     def _observe(self, first: bool) -> np.ndarray:
         _, csi, ageing = self.world.now

@@ -77,8 +77,7 @@ class Tune(Task):
         used = np.rint(self.scenario.antennas * (1 + knobs.get("noise_columns", centre)))
         order = order_by_work(alpha)  # a small α takes many iterations
         solved = gpi(moments(self.csi).take(order), used[order], alpha=alpha[order])
-        back = np.empty_like(order)
-        back[order] = np.arange(len(order))
+        back = np.argsort(order)
         columns, shift = solved.columns[back], knobs.get("shift", centre).copy()
         _shift.alone(len(columns), columns.view(float), self.scenario.users, shift)
         facts = {"iterations": solved.iterations[back], "converged": solved.converged[back]}

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import json
 import os
 import re
 import tempfile
@@ -73,7 +72,7 @@ def _spec(loop: SlotLoop) -> EnvSpec | None:
         return None
     settings = {"task": loop.name, **loop.scenario.settings(), **loop.options()}
     spec = gymnasium.spec(f"secenv/{loop.name}-v0")
-    return dataclasses.replace(spec, kwargs=json.loads(storage.to_json(settings)))
+    return dataclasses.replace(spec, kwargs=storage.as_stored(settings))
 
 
 @contextlib.contextmanager
