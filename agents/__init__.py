@@ -2,12 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from secenv.plugins import lazy_names
+from secenv.support.plugins import lazy_names
 
 if TYPE_CHECKING:
-    from agents.differentiable import TensorLink, rates, to_tensors, torch_policy, training_batches
+    from agents.precoders.differentiable import (
+        TensorLink,
+        rates,
+        to_tensors,
+        torch_policy,
+        training_batches,
+    )
+    from agents.rl.vec_env import make_vec_env
     from agents.training import train
-    from agents.vec_env import make_vec_env
 
 __all__ = [
     "TensorLink",
@@ -18,5 +24,8 @@ __all__ = [
     "train",
     "training_batches",
 ]
-_HOMES = dict.fromkeys(__all__, "differentiable") | {"make_vec_env": "vec_env", "train": "training"}
+_HOMES = dict.fromkeys(__all__, "precoders.differentiable") | {
+    "make_vec_env": "rl.vec_env",
+    "train": "training",
+}
 __getattr__, __dir__ = lazy_names(__name__, _HOMES, extra="agents")

@@ -8,8 +8,9 @@ from typing import Annotated
 import tyro
 
 import agents
-from secenv import checks, safe_text, storage
+from secenv import checks
 from secenv.commands.options import Count, Pairs, ScenarioFlags, Text, parse_pairs
+from secenv.support import safe_text, storage
 
 _DEMO_STEPS = 400_000
 
@@ -84,7 +85,7 @@ class Demo:
 
     def run(self) -> None:
         train = agents.train
-        from baselines.comparison import compare
+        from baselines.comparing.comparison import compare
 
         folder = storage.prepare_folder(
             self.out or _unused("results/demo"), overwrite=self.overwrite

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from agents import runs
-from baselines.evaluation import evaluate
+from baselines.comparing.evaluation import evaluate
 from baselines.rules import schedule
-from secenv import plotting, safe_text, storage
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.envs.loop import TASKS
-from secenv.lookup import resolve
-from secenv.policy import Policy
-from secenv.seeds import first_seed
+from secenv.policies.lookup import resolve
+from secenv.policies.policy import Policy
+from secenv.support import plotting, safe_text, storage
+from secenv.support.seeds import first_seed
 
 
 def validate(policy: Policy, run: runs.Run, scenario: AnyScenario) -> float:

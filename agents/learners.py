@@ -5,13 +5,14 @@ from pathlib import Path
 
 import torch
 
-from agents import gradient, reinforcement
 from agents.defaults import ALGORITHMS
+from agents.precoders import gradient
+from agents.rl import learner as reinforcement
 from agents.runs import Run
 from secenv import checks
 from secenv.channel.recorded import Recording
 from secenv.channel.sources import AnyScenario
-from secenv.policy import Policy
+from secenv.policies.policy import Policy
 
 Learner = gradient.GradientLearner | reinforcement.ReinforcementLearner
 

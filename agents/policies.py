@@ -6,7 +6,7 @@ from typing import Any
 from secenv import checks
 from secenv.channel.sources import AnyScenario
 from secenv.checks import InputError
-from secenv.policy import Policy
+from secenv.policies.policy import Policy
 from secenv.solvers.catalogue import SOLVERS
 
 SHIPPED = Path(__file__).parent / "shipped"

@@ -10,8 +10,8 @@ from typing import Any
 
 import torch
 
-from secenv import limits, storage
 from secenv.checks import InputError
+from secenv.support import limits, storage
 
 SETTINGS, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.pt", "checkpoint.pt", "tensorboard"
 CURVE_TABLE, CURVE_PLOT = "curve.csv", "curve.png"

@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from agents import curve, defaults, runs
-from agents.gradient import modes_for
 from agents.learners import Learner, make_learner
+from agents.precoders.gradient import modes_for
 from agents.session import Session
 from agents.threads import one_thread
-from secenv import checks, storage
+from secenv import checks
 from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, split_settings
 from secenv.checks import InputError
 from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
-from secenv.seeds import first_seed
+from secenv.support import storage
+from secenv.support.seeds import first_seed
 
 _RUN_BYTES = 16 << 20
 

@@ -2,11 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from secenv.plugins import lazy_names
+from secenv.support.plugins import lazy_names
 
 if TYPE_CHECKING:
-    from baselines.comparison import compare
-    from baselines.report import Comparison
+    from baselines.comparing.comparison import compare
+    from baselines.comparing.report import Comparison
 
 __all__ = ["Comparison", "compare"]
-__getattr__, __dir__ = lazy_names(__name__, {"Comparison": "report", "compare": "comparison"})
+__getattr__, __dir__ = lazy_names(
+    __name__, {"Comparison": "comparing.report", "compare": "comparing.comparison"}
+)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from secenv.channel.sources import AnyScenario
-from secenv.policy import Policy
+from secenv.policies.policy import Policy
 from secenv.solvers.catalogue import SOLVERS
 from secenv.solvers.solve import check_csi, check_options, solve
 

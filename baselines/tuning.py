@@ -4,10 +4,10 @@ import functools
 import itertools
 from typing import Any
 
-from baselines.evaluation import evaluate
+from baselines.comparing.evaluation import evaluate
 from secenv.channel.sources import AnyScenario
-from secenv.lookup import resolve
-from secenv.seeds import first_seed
+from secenv.policies.lookup import resolve
+from secenv.support.seeds import first_seed
 
 
 def _grid(**values: Any) -> list[dict[str, Any]]:

@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
-from secenv.plugins import lazy_names
+from secenv.support.plugins import lazy_names
 
 if TYPE_CHECKING:
     from secenv.channel.files import load_channels
     from secenv.channel.recorded import Recording
+    from secenv.channel.scenario import Scenario
+    from secenv.channel.script import Event
     from secenv.channel.sources import make_scenario
     from secenv.checks import InputError
     from secenv.envs.state import State
-    from secenv.link import Link
-    from secenv.lookup import make_policy
-    from secenv.policy import Policy
-    from secenv.precoder import Precoder
+    from secenv.model.link import Link
+    from secenv.model.precoder import Precoder
+    from secenv.model.rates import Rates, rates
+    from secenv.policies.lookup import make_policy
+    from secenv.policies.policy import Policy
     from secenv.records.episode import Episode
     from secenv.records.playing import play
-    from secenv.scenario import Scenario
-    from secenv.script import Event
-    from secenv.secrecy import Rates, rates
     from secenv.solvers.solve import Solution, solve
 
 __version__ = "0.1.0"
@@ -50,21 +50,21 @@ __all__ = [
 
 _HOMES = {
     "Episode": "records.episode",
-    "Event": "script",
+    "Event": "channel.script",
     "InputError": "checks",
-    "Link": "link",
-    "Policy": "policy",
-    "Precoder": "precoder",
-    "Rates": "secrecy",
+    "Link": "model.link",
+    "Policy": "policies.policy",
+    "Precoder": "model.precoder",
+    "Rates": "model.rates",
     "Recording": "channel.recorded",
-    "Scenario": "scenario",
+    "Scenario": "channel.scenario",
     "Solution": "solvers.solve",
     "State": "envs.state",
     "load_channels": "channel.files",
-    "make_policy": "lookup",
+    "make_policy": "policies.lookup",
     "make_scenario": "channel.sources",
     "play": "records.playing",
-    "rates": "secrecy",
+    "rates": "model.rates",
     "solve": "solvers.solve",
 }
 __getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -15,8 +15,8 @@ from typing import Any
 import secenv
 from secenv import checks
 from secenv.checks import InputError, MissingExtraError
-from secenv.plugins import load_entry_point
-from secenv.safe_text import printable
+from secenv.support.plugins import load_entry_point
+from secenv.support.safe_text import printable
 
 _ORDER = ["demo", "list", "run", "solve", "compare", "train", "figures", "bench", "sweep"]
 

@@ -69,7 +69,7 @@ def job_files(out):
 def doomed_driver(file, out, *flags):
     """Run a sweep until its first job is stored; kill the driver on leaving."""
     command = [sys.executable, "-m", "secenv", "sweep", file, "--out", out, "--workers", "1"]
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[:2]))}
     with subprocess.Popen([*command, *flags], env=environment) as driver:
         try:
             wait_until(lambda: job_files(out) or driver.poll() is not None)

@@ -10,17 +10,22 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    ("secenv.channel", 1),
-    ("secenv.solvers", 2),
-    ("secenv.envs", 3),
-    *(
-        (f"secenv.{top}", 4)
-        for top in ("policy", "lookup", "pictures", "records", "rendered", "commands")
-    ),
-    ("secenv.cli", 4),
-    ("secenv.__main__", 4),
-    ("baselines", 5),
-    ("agents", 6),
+    "secenv.checks",
+    "secenv.support",
+    "secenv.compiled",
+    "secenv.model",
+    "secenv.channel",
+    "secenv.solvers",
+    "secenv.envs",
+    "secenv.pictures",
+    "secenv.rendered",
+    "secenv.policies",
+    "secenv.records",
+    "secenv.commands",
+    "secenv.cli",
+    "secenv.__main__",
+    "baselines",
+    "agents",
 ]
 
 
@@ -46,7 +51,7 @@ def imports(module):
 
 
 def layer(module):
-    return next((n for name, n in LAYERS if f"{module}.".startswith(f"{name}.")), 0)
+    return next((n for n, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")), 0)
 
 
 # A package's own file only lists its public names, which load on first use.

@@ -14,9 +14,9 @@ import pytest
 from helpers import SAMPLES
 
 import secenv
-from secenv import storage
-from secenv.lookup import policy_names
-from secenv.scenario import PRESETS
+from secenv.channel.scenario import PRESETS
+from secenv.policies.lookup import policy_names
+from secenv.support import storage
 
 NAMES = {
     "secenv": "Episode Event InputError Link Policy Precoder Rates Recording Scenario Solution "

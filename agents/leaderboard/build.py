@@ -14,14 +14,15 @@ from agents.leaderboard import page
 from agents.leaderboard.roster import BOARDS, TARGETS, Agent
 from agents.runs import SETTINGS, Run
 from agents.training import train
-from baselines.evaluation import evaluate, warm_up
+from baselines.comparing.evaluation import evaluate, warm_up
+from baselines.comparing.statistics import interval_over_seeds
 from baselines.machine import core_count, describe_machine, kernel_threads, use_one_thread
-from baselines.statistics import interval_over_seeds
 from baselines.tuning import tune
-from secenv import checks, limits, safe_text, storage
+from secenv import checks
 from secenv.channel.sources import AnyScenario, make_scenario
-from secenv.lookup import resolve
-from secenv.seeds import first_seed
+from secenv.policies.lookup import resolve
+from secenv.support import limits, safe_text, storage
+from secenv.support.seeds import first_seed
 
 _SLOTS = 4
 """Where an action does not change the next slot, many short episodes give the tightest interval."""

@@ -6,8 +6,8 @@ from typing import Any
 
 from matplotlib import ticker
 
-from baselines.report import duration, with_margin
-from secenv import plotting, storage
+from baselines.comparing.report import duration, with_margin
+from secenv.support import plotting, storage
 
 FILES = ("leaderboard.md", "leaderboard.json", "images/leaderboard.png")
 

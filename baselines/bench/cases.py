@@ -10,7 +10,7 @@ import numpy as np
 import secenv
 from baselines.bench import numpy_gpi
 from baselines.bench.timing import Work
-from secenv.moments import moments
+from secenv.model.moments import moments
 
 ITERATIONS = 20
 BATCH = 256

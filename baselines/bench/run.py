@@ -11,10 +11,10 @@ from tqdm import tqdm
 
 from baselines.bench import arithmetic, cases
 from baselines.bench.timing import Work, peak_bytes, race
+from baselines.comparing.report import duration
 from baselines.machine import describe_machine
-from baselines.report import duration
-from secenv import safe_text, storage
 from secenv.compiled.kernel import thread_count
+from secenv.support import safe_text, storage
 
 _FIRST_STEP = (
     "import gymnasium as gym, secenv; env = gym.make('secenv/Tune-v0'); "

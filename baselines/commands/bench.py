@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from secenv import checks, storage
+from secenv import checks
 from secenv.commands.options import Text
+from secenv.support import storage
 
 
 @dataclass

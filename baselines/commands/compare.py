@@ -5,8 +5,8 @@ from typing import Annotated
 
 import tyro
 
-from secenv import storage
 from secenv.commands.options import ScenarioFlags, Text
+from secenv.support import storage
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Compare(ScenarioFlags):
     """Replace the results in that folder."""
 
     def run(self) -> None:
-        from baselines.comparison import compare
+        from baselines.comparing.comparison import compare
 
         if self.out is not None:
             storage.prepare_folder(self.out, overwrite=self.overwrite)

@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from secenv import safe_text
+from secenv.support import safe_text
 
 
 @dataclass
@@ -16,7 +16,7 @@ class Soak:
     """Picks the scenarios and the actions."""
 
     def run(self) -> int:
-        from baselines.soak import SoakError, soak
+        from baselines.soak.run import SoakError, soak
 
         try:
             print(soak(self.steps, self.seed, progress=True))

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import tyro
 
-from secenv import safe_text
 from secenv.commands.options import Count
+from secenv.support import safe_text
 
 
 @dataclass

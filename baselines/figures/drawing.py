@@ -10,7 +10,7 @@ from PIL import Image
 
 from baselines.figures.catalogue import REFERENCE, SRM, Panel
 from baselines.figures.summary import Row
-from secenv import plotting, storage
+from secenv.support import plotting, storage
 
 Measured = list[tuple[Panel, list[Row]]]
 

@@ -9,7 +9,7 @@ import numpy as np
 import secenv
 from baselines.figures.catalogue import NO_SECRECY, Panel, Quantity
 from secenv.commands.options import parse_pairs
-from secenv.link import Link
+from secenv.model.link import Link
 from secenv.solvers.catalogue import SOLVERS
 
 CHUNK = 128

@@ -11,11 +11,12 @@ from tqdm import tqdm
 from baselines.figures import drawing, summary
 from baselines.figures.catalogue import FIGURES, SRM, Panel
 from baselines.figures.measuring import Progress, measure, steps_per_draw
-from secenv import checks, limits, safe_text, storage
+from secenv import checks
+from secenv.channel.scenario import Scenario
 from secenv.checks import MissingExtraError
-from secenv.scenario import Scenario
-from secenv.seeds import first_seed
 from secenv.solvers import gpi, search
+from secenv.support import limits, safe_text, storage
+from secenv.support.seeds import first_seed
 
 Plan = list[tuple[Panel, range]]
 """A figure's panels, each with the seeds of its draws."""

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from baselines.comparing.report import with_margin
+from baselines.comparing.statistics import interval
 from baselines.figures.catalogue import REFERENCE, Panel
 from baselines.figures.measuring import Samples
-from baselines.report import with_margin
-from baselines.statistics import interval
-from secenv import safe_text
+from secenv.support import safe_text
 
 Row = dict[str, Any]
 

@@ -13,7 +13,8 @@ from baselines.sweeps import cluster, folder, local
 from baselines.sweeps.job import Job, Outcome
 from baselines.sweeps.plan import Plan
 from baselines.sweeps.results import Results
-from secenv import checks, limits, safe_text, storage
+from secenv import checks
+from secenv.support import limits, safe_text, storage
 
 
 def run_sweep(
@@ -83,7 +84,7 @@ def _collect(outcomes: Iterable[tuple[Job, Outcome]], out: Path, bar: tqdm) -> d
 
 def _report(results: Results, out: Path) -> None:
     from baselines.sweeps.plots import plot_pages  # workers import this package, and never plot
-    from secenv.plotting import save_figure
+    from secenv.support.plotting import save_figure
 
     if results.failures:
         rows = [{"job": name, "error": error} for name, error in results.failures.items()]

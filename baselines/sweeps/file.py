@@ -5,11 +5,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from secenv import checks, limits
+from secenv import checks
+from secenv.channel.scenario import read_toml
 from secenv.channel.sources import SCENARIO_KEYS
 from secenv.checks import InputError
-from secenv.scenario import read_toml
-from secenv.seeds import first_seed
+from secenv.support import limits
+from secenv.support.seeds import first_seed
 
 Table = dict[str, Any]
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from baselines.sweeps.file import Table
 from baselines.sweeps.inputs import unpack
 from baselines.sweeps.job import Job, Outcome
-from secenv import storage
 from secenv.checks import InputError
+from secenv.support import storage
 
 _RECORD_KEYS = {"job", "scenario", "packages", "seconds", "result"}
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from secenv import limits, storage
 from secenv.channel.files import load_channels
 from secenv.checks import InputError
+from secenv.support import limits, storage
 
 Files = dict[str, bytes]
 """A folder's contents by relative path."""

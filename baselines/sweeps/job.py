@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from baselines.comparison import compare
+from baselines.comparing.comparison import compare
 from baselines.machine import use_one_thread
 from baselines.sweeps.file import Table
 from baselines.sweeps.inputs import Files, pack, unpack
-from secenv import storage
 from secenv.channel.sources import make_scenario
 from secenv.checks import InputError, MissingExtraError
-from secenv.plugins import load_entry_point
+from secenv.support import storage
+from secenv.support.plugins import load_entry_point
 
 _one_at_a_time = threading.Lock()
 """Trainings seed generators that the whole process shares, so two at once would not repeat."""

@@ -12,12 +12,13 @@ from typing import Any
 from baselines.sweeps.file import Table, read_sweep
 from baselines.sweeps.inputs import Inputs
 from baselines.sweeps.job import Case, Job, Player, trainer
-from secenv import checks, safe_text, storage
+from secenv import checks
+from secenv.channel.scenario import PRESETS, read_settings
 from secenv.channel.sources import AnyScenario, kept_to, make_scenario
 from secenv.checks import InputError
-from secenv.lookup import parse_spec, policy_names, resolve
-from secenv.policy import open_loop
-from secenv.scenario import PRESETS, read_settings
+from secenv.policies.lookup import parse_spec, policy_names, resolve
+from secenv.policies.policy import open_loop
+from secenv.support import safe_text, storage
 
 _NOT_FOR_TRAINING = {
     *("algorithm", "policy", "scenario", "channels", "seed"),

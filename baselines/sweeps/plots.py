@@ -8,10 +8,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from baselines.report import margin
+from baselines.comparing.report import margin
 from baselines.sweeps.file import Table
 from baselines.sweeps.results import Results, label
-from secenv import plotting, safe_text
+from secenv.support import plotting, safe_text
 
 _PANELS_PER_PAGE = 4
 _MOST_PAGES = 25

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.report import with_margin
-from baselines.statistics import interval, interval_over_seeds, serial_interval
+from baselines.comparing.report import with_margin
+from baselines.comparing.statistics import interval, interval_over_seeds, serial_interval
 from baselines.sweeps.file import Table
 from baselines.sweeps.folder import read_records, read_settings
-from secenv import safe_text, storage
+from secenv.support import safe_text, storage
 
 _LEADING = ("mean", "ci", "gain", "gain_ci", "episode_means")
 

@@ -11,7 +11,6 @@ import math
 
 import numpy as np
 
-from secenv import limits
 from secenv.channel import fading, geometry, mobility, pathloss
 from secenv.compiled.functions import gaussian, inverse_root, phasor
 from secenv.compiled.grids import Grid, complexes, gather, scatter
@@ -29,6 +28,7 @@ from secenv.compiled.lanes import (
     uniform,
     where,
 )
+from secenv.support import limits
 
 # The columns of `bodies`. A receiver stands at an offset from a walker: itself, or its user.
 X, Y, HEADING, SHADOWING, OFFSET_X, OFFSET_Y = range(6)

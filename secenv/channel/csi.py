@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secenv.link import Link, trusted
-from secenv.moments import Moments, amplitude
+from secenv.model.link import Link, trusted
+from secenv.model.moments import Moments, amplitude
 
 
 class Slot(NamedTuple):

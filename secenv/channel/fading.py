@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from secenv.channel.geometry import elements
+from secenv.channel.scenario import Scenario
 from secenv.compiled.grids import Grid, scatter
 from secenv.compiled.kernel import inline
 from secenv.compiled.lanes import Lanes, cartesian, conj_times
-from secenv.scenario import Scenario
 
 _LIGHT_MPS = 299_792_458.0
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from secenv.channel.scenario import Scenario
 from secenv.compiled.functions import phasor
 from secenv.compiled.grids import Grid, complexes, gather, scatter
 from secenv.compiled.kernel import Kernel, inline
 from secenv.compiled.lanes import LANES, Lanes, cartesian
-from secenv.scenario import Scenario
 
 
 def elements(scenario: Scenario) -> np.ndarray:

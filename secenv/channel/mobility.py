@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from secenv.channel.scenario import Scenario
 from secenv.compiled.functions import phasor
 from secenv.compiled.kernel import inline
 from secenv.compiled.lanes import Lanes, abs2, sqrt, where
-from secenv.scenario import Scenario
 
 DRAWS = 4
 """Uniform numbers that placing one receiver takes."""

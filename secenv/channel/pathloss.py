@@ -2,10 +2,10 @@
 
 import math
 
+from secenv.channel.scenario import Scenario
 from secenv.compiled.functions import exp2, log2
 from secenv.compiled.kernel import inline
 from secenv.compiled.lanes import Lanes
-from secenv.scenario import Scenario
 
 NEAREST_M = 1.0
 """Shorter distances count as this."""

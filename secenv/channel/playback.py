@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from secenv import limits
 from secenv.channel import csi
 from secenv.channel.recorded import Recording, episode_slots, measure
 from secenv.channel.world import episode_keys
+from secenv.support import limits
 
 
 class Playback:

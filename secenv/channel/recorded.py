@@ -12,10 +12,10 @@ import numpy as np
 
 from secenv import checks
 from secenv.channel.files import arrange, load_channels
+from secenv.channel.scenario import check_shared_fields
 from secenv.checks import InputError
-from secenv.link import Link
-from secenv.precoder import power_of
-from secenv.scenario import check_shared_fields
+from secenv.model.link import Link
+from secenv.model.precoder import power_of
 
 _PLAUSIBLE_SNR_DB = (-30, 100)
 _FITTED = ("eavesdroppers", "antennas")

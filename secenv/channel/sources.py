@@ -8,9 +8,9 @@ from typing import Any
 from secenv import checks
 from secenv.channel.playback import Playback
 from secenv.channel.recorded import Recording
+from secenv.channel.scenario import Scenario, read_settings
 from secenv.channel.world import World
 from secenv.checks import InputError
-from secenv.scenario import Scenario, read_settings
 
 AnyScenario = Scenario | Recording
 ScenarioLike = str | os.PathLike[str] | Scenario | Recording

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secenv import limits, script
 from secenv.channel import advance as kernel
-from secenv.channel import csi, fading, geometry, mobility, pathloss
+from secenv.channel import csi, fading, geometry, mobility, pathloss, script
+from secenv.channel.scenario import Scenario
 from secenv.compiled.lanes import LANES
-from secenv.scenario import Scenario
+from secenv.support import limits
 
 _NO_CHANNELS, _NO_COVARIANCES = np.empty((0, 0), complex), np.empty((0, 0, 0), complex)
 

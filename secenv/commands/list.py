@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
-from secenv.safe_text import printable
+from secenv.support.safe_text import printable
 
 
 @dataclass
@@ -11,9 +11,9 @@ class List:
     """Name the tasks, the presets and the policies."""
 
     def run(self) -> None:
+        from secenv.channel.scenario import PRESETS, Scenario
         from secenv.envs.loop import TASKS
-        from secenv.lookup import policy_names
-        from secenv.scenario import PRESETS, Scenario
+        from secenv.policies.lookup import policy_names
 
         tasks = {f"secenv/{n}-v0": str(task.__doc__).splitlines()[0] for n, task in TASKS.items()}
         presets = {}

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import tyro
 
-from secenv import checks, limits, safe_text, storage
+from secenv import checks
 from secenv.checks import InputError
 from secenv.commands.options import Count, ScenarioFlags, Text
+from secenv.support import limits, safe_text, storage
 
 if TYPE_CHECKING:
     from secenv.records.episode import Episode
@@ -123,7 +124,7 @@ class Run(ScenarioFlags):
         return episode
 
     def _save(self, episodes: list["Episode"], folder: Path) -> None:
-        from secenv.plotting import save_figure
+        from secenv.support.plotting import save_figure
 
         first = episodes[0]
         first.save(folder / "episode.npz", overwrite=True)

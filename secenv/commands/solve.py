@@ -6,8 +6,8 @@ from typing import Annotated
 
 import tyro
 
-from secenv import safe_text
 from secenv.commands.options import Count, Number, Text
+from secenv.support import safe_text
 
 
 @dataclass
@@ -44,9 +44,9 @@ class Solve:
     """Replace that file."""
 
     def run(self) -> None:
-        from secenv import limits
         from secenv.channel.recorded import Recording
         from secenv.records import solution_file
+        from secenv.support import limits
 
         out = self.out or f"results/{safe_text.file_stem(Path(self.file).stem)}-solution.npz"
         target = solution_file.prepare(out, self.file, overwrite=self.overwrite)

@@ -146,12 +146,12 @@ def _cache_folder(subpackage: Path) -> Path | None:
     """A folder named after the kernels' sources.
 
     Numba notices a change to a kernel's own file, but not to the steps that it calls. Those lie
-    in the kernel's subpackage, in the ground modules or here.
+    in the kernel's subpackage, in `model` or here.
     """
     if (root := _cache_root()) is None:
         return None
     digest = hashlib.sha256()
-    for folder in sorted({subpackage, _PACKAGE, _PACKAGE / "compiled"}):
+    for folder in sorted({subpackage, _PACKAGE / "model", _PACKAGE / "compiled"}):
         for source in map(Path.read_bytes, sorted(folder.glob("*.py"))):
             if folder.name == "compiled" or b"secenv.compiled.kernel import" in source:
                 digest.update(source)

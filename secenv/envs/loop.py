@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from secenv import checks, limits, storage
+from secenv import checks
 from secenv.channel.recorded import episode_slots
 from secenv.channel.sources import ScenarioLike, make_scenario, open_world, split_settings
 from secenv.checks import InputError
@@ -19,10 +19,11 @@ from secenv.envs.state import State
 from secenv.envs.task import Decision, Task
 from secenv.envs.track import Track
 from secenv.envs.tune import Tune
-from secenv.moments import Moments, moments
-from secenv.secrecy import score
+from secenv.model.moments import Moments, moments
+from secenv.model.rates import score
 from secenv.solvers.gpi import gpi
 from secenv.solvers.oracle import oracle
+from secenv.support import limits, storage
 
 TASKS: dict[str, type[Task]] = {
     "Tune": Tune,

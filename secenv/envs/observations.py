@@ -9,8 +9,8 @@ from secenv.compiled.functions import inverse_root, log2
 from secenv.compiled.grids import Grid, gather, reals, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, minimum, real, sqrt, where
-from secenv.link import Link, eavesdropper_snr_db
-from secenv.moments import Layout, Moments, moments, rows_of
+from secenv.model.link import Link, eavesdropper_snr_db
+from secenv.model.moments import Layout, Moments, moments, rows_of
 from secenv.solvers.linear import zero_forcing_and_null_space
 
 BOUND = 10.0

@@ -6,8 +6,8 @@ import numpy as np
 
 from secenv import checks
 from secenv.envs.task import Decision, Task
-from secenv.moments import moments
-from secenv.precoder import mix
+from secenv.model.moments import moments
+from secenv.model.precoder import mix
 from secenv.solvers.linear import null_space_noise
 from secenv.solvers.solve import check_csi, run
 

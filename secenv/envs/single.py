@@ -10,8 +10,8 @@ from secenv.channel.sources import AnyScenario, ScenarioLike
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
 from secenv.envs.state import State
-from secenv.link import Link
-from secenv.precoder import Precoder, from_columns
+from secenv.model.link import Link
+from secenv.model.precoder import Precoder, from_columns
 
 
 class LoopView:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from secenv import storage
 from secenv.checks import InputError
+from secenv.support import storage
 
 
 @dataclass(frozen=True, eq=False)

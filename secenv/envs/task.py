@@ -9,8 +9,8 @@ import numpy as np
 
 from secenv.channel.sources import AnyScenario
 from secenv.envs import observations
-from secenv.link import Link
-from secenv.moments import moments
+from secenv.model.link import Link
+from secenv.model.moments import moments
 
 
 class Decision(NamedTuple):

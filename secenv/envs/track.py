@@ -5,15 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from secenv import checks, limits
+from secenv import checks
 from secenv.compiled.kernel import order_by_work
 from secenv.envs import observations
 from secenv.envs.task import Decision, Task
 from secenv.envs.tune import alpha_of
-from secenv.link import Link, trusted
-from secenv.moments import moments
-from secenv.secrecy import score
+from secenv.model.link import Link, trusted
+from secenv.model.moments import moments
+from secenv.model.rates import score
 from secenv.solvers.gpi import gpi
+from secenv.support import limits
 
 RATE_SCALE = 10.0
 """Predicted rates are observed in units of this many bit/s/Hz."""

@@ -11,7 +11,7 @@ from secenv.checks import InputError
 from secenv.compiled.algebra import sum_of_squares
 from secenv.compiled.kernel import Kernel, order_by_work
 from secenv.envs.task import Decision, Task
-from secenv.moments import moments
+from secenv.model.moments import moments
 from secenv.solvers.gpi import ALPHA, gpi
 
 KNOBS = ("alpha", "noise_columns", "shift")

@@ -6,12 +6,12 @@ import numpy as np
 from PIL import Image
 from tqdm import tqdm
 
-from secenv import storage
 from secenv.channel.sources import AnyScenario
-from secenv.link import Link
+from secenv.model.link import Link
+from secenv.model.precoder import Precoder
 from secenv.pictures.scene import FRAMES_PER_SECOND, HISTORY, Scene
 from secenv.pictures.viewer import Viewer
-from secenv.precoder import Precoder
+from secenv.support import storage
 
 _COLOURS = 64
 

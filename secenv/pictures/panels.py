@@ -10,13 +10,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from secenv import plotting, script
+from secenv.channel import script
+from secenv.channel.scenario import Scenario
 from secenv.channel.sources import AnyScenario
-from secenv.link import Link
+from secenv.model.link import Link
+from secenv.model.precoder import Precoder
 from secenv.pictures import scene
 from secenv.pictures.scene import Scene
-from secenv.precoder import Precoder
-from secenv.scenario import Scenario
+from secenv.support import plotting
 
 LEAK, NOISE, INK = plotting.COLOURS[1], "0.55", "0.15"
 MOST_LABELS = 16

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secenv import script
+from secenv.channel import script
 from secenv.channel.geometry import steering
+from secenv.channel.scenario import Scenario
 from secenv.channel.sources import AnyScenario
-from secenv.link import Link, eavesdropper_snr_db
-from secenv.precoder import Precoder
-from secenv.scenario import Scenario
+from secenv.model.link import Link, eavesdropper_snr_db
+from secenv.model.precoder import Precoder
 
 HISTORY = 2000
 """The most slots that a frame looks back on."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from secenv import plotting, safe_text
 from secenv.channel.sources import AnyScenario
 from secenv.pictures import panels
+from secenv.support import plotting, safe_text
 
 _MOST_USERS = 4
 

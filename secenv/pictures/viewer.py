@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 
-from secenv import plotting
 from secenv.channel.recorded import episode_slots
+from secenv.channel.scenario import Scenario
 from secenv.channel.sources import AnyScenario
-from secenv.link import Link
+from secenv.model.link import Link
+from secenv.model.precoder import Precoder
 from secenv.pictures import panels, scene
 from secenv.pictures.scene import Scene
-from secenv.precoder import Precoder
-from secenv.scenario import Scenario
+from secenv.support import plotting
 
 _PLACES = [(0.085, 0.115, 0.45, 0.804), (0.63, 0.635, 0.345, 0.284), (0.63, 0.115, 0.345, 0.36)]
 

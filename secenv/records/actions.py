@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from secenv import checks, limits, storage
+from secenv import checks
 from secenv.channel.files import npy
 from secenv.channel.files.axes import Layout
 from secenv.channel.files.contents import Array
 from secenv.channel.files.text import Sheet, read_sheet, series_numbers
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
+from secenv.support import limits, storage
 
 _ACTION_TITLE = re.compile(r"actions?[\W_]*\d*", re.I)
 _OTHER_TITLE = re.compile(r"|#|slot|step|index|time(_s)?|unnamed: 0|(note|comment)s?", re.I)

@@ -14,9 +14,10 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from secenv import checks, storage
+from secenv import checks
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
+from secenv.support import storage
 
 _ROOT = "MINARI_DATASETS_PATH"
 

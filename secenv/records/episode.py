@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from secenv import checks, script, storage
+from secenv import checks
+from secenv.channel import script
 from secenv.channel.recorded import Recording
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
-from secenv.link import Link
+from secenv.model.link import Link
+from secenv.model.precoder import Precoder
 from secenv.pictures.scene import Scene
-from secenv.precoder import Precoder
 from secenv.records import dataset, recorder
 from secenv.records.actions import fit_actions
+from secenv.support import storage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

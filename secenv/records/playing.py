@@ -11,8 +11,8 @@ from secenv import checks
 from secenv.channel.sources import SCENARIO_KEYS, AnyScenario, ScenarioLike, make_scenario
 from secenv.checks import InputError
 from secenv.envs.loop import TASKS, SlotLoop, task_name
-from secenv.lookup import resolve
-from secenv.policy import Policy, decide, open_loop
+from secenv.policies.lookup import resolve
+from secenv.policies.policy import Policy, decide, open_loop
 from secenv.records import recorder
 from secenv.records.actions import fit_actions
 from secenv.records.episode import Episode

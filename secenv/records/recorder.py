@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from secenv import limits
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
 from secenv.envs.task import Decision
-from secenv.link import eavesdropper_snr_db
+from secenv.model.link import eavesdropper_snr_db
+from secenv.support import limits
 
 Player = Callable[[np.ndarray], tuple[Any, Decision]]
 """From the present slot's observations to its actions and what they come to."""

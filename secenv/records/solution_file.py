@@ -8,16 +8,17 @@ import numpy as np
 from scipy.io import matlab
 from tqdm import tqdm
 
-from secenv import checks, storage
+from secenv import checks
 from secenv.channel.playback import Playback
 from secenv.channel.recorded import Recording, episode_slots
 from secenv.checks import InputError
-from secenv.link import Link
-from secenv.lookup import parse_spec
+from secenv.model.link import Link
+from secenv.model.rates import rates
+from secenv.policies.lookup import parse_spec
 from secenv.records.recorder import Ledger
-from secenv.secrecy import rates
 from secenv.solvers.catalogue import SOLVERS
 from secenv.solvers.solve import Solution, check_options, solve
+from secenv.support import storage
 
 _MOST_AT_ONCE = 1024
 _ENTRIES_AT_ONCE = 1 << 22

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secenv.checks import InputError
-from secenv.moments import Moments, View
-from secenv.precoder import Precoder, columns
+from secenv.model.moments import Moments, View
+from secenv.model.precoder import Precoder, columns
 from secenv.solvers import linear, search
 from secenv.solvers.gpi import Result, gpi
 from secenv.solvers.oracle import oracle

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secenv import limits
 from secenv.compiled.algebra import load_reals
 from secenv.compiled.functions import inverse_root
 from secenv.compiled.grids import gather, scatter
 from secenv.compiled.kernel import Kernel
 from secenv.compiled.lanes import LANES, real, sqrt, where
-from secenv.moments import Layout, Moments
+from secenv.model.moments import Layout, Moments
 from secenv.solvers import span
 from secenv.solvers.iteration import normalise, pose
 from secenv.solvers.loops import climb, iterate
+from secenv.support import limits
 
 ALPHA = 2.0
 """The default smoothing. The paper gives none, and its iteration cycles at much smaller ones."""

@@ -37,8 +37,8 @@ from secenv.compiled.lanes import (
     real,
     where,
 )
-from secenv.moments import Layout, rows_of
-from secenv.secrecy import interference
+from secenv.model.moments import Layout, rows_of
+from secenv.model.rates import interference
 
 _SAFE_DOWNDATE = 1e-6
 """Sherman–Morrison divides by 1 − b hᴴB⁻¹h, about 1/SINR; below this it has too few digits."""

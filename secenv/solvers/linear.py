@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from secenv.moments import Moments
-from secenv.precoder import unit
+from secenv.model.moments import Moments
+from secenv.model.precoder import unit
 from secenv.solvers.gpi import gpi
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from secenv.moments import Moments
-from secenv.precoder import mix, unit
-from secenv.secrecy import score
+from secenv.model.moments import Moments
+from secenv.model.precoder import mix, unit
+from secenv.model.rates import score
 from secenv.solvers import linear
 from secenv.solvers.gpi import Result, gpi
 from secenv.solvers.search import best_of, prefer

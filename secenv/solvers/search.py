@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from secenv.moments import Moments
-from secenv.precoder import mix
-from secenv.secrecy import score
+from secenv.model.moments import Moments
+from secenv.model.precoder import mix
+from secenv.model.rates import score
 from secenv.solvers.gpi import Result, gpi
 from secenv.solvers.linear import null_space_noise
 

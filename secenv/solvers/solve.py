@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from secenv import checks, limits
+from secenv import checks
 from secenv.checks import InputError
-from secenv.link import Link, trusted
-from secenv.moments import moments
-from secenv.precoder import Precoder, columns_for, from_columns, unit
+from secenv.model.link import Link, trusted
+from secenv.model.moments import moments
+from secenv.model.precoder import Precoder, columns_for, from_columns, unit
 from secenv.solvers.catalogue import SOLVERS
 from secenv.solvers.gpi import ALPHA, MAX_ITERATIONS, TOLERANCE, Result, gpi
+from secenv.support import limits
 
 ALPHA_RANGE = (1e-6, 1e6)
 _DEFAULTS = {

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from secenv import limits
 from secenv.channel.files.contents import join_parts, size_text
 from secenv.checks import InputError, choice, finite_array, unknown
+from secenv.support import limits
 
 AXES = ("slot", "receiver", "antenna")
 PART = "real/imag"

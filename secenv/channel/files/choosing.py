@@ -18,7 +18,7 @@ from secenv.channel.files.contents import (
     part_pairs,
 )
 from secenv.checks import InputError
-from secenv.safe_text import printable
+from secenv.support.safe_text import printable
 
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[({]*[\])}])")
 _STEP = re.compile(r"\[[^\]]*\]|\{[^}]*\}|\([^)]*\)|[^/.\[({]+|[\[({]")

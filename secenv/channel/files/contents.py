@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from secenv import limits
 from secenv.checks import InputError
+from secenv.support import limits
 
 _PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"))
 

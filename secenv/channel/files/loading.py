@@ -17,8 +17,8 @@ from secenv.channel.files.choosing import choose, requested_names
 from secenv.channel.files.contents import Group
 from secenv.channel.files.tables import read_table
 from secenv.checks import InputError
-from secenv.safe_text import printable
-from secenv.storage import PathLike
+from secenv.support.safe_text import printable
+from secenv.support.storage import PathLike
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _HEAD_BYTES = 4096

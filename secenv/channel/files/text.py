@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secenv import limits
 from secenv.channel.files.axes import Layout, axis_named
 from secenv.channel.files.contents import check_size, part_pairs
 from secenv.checks import InputError
-from secenv.storage import read_text
+from secenv.support import limits
+from secenv.support.storage import read_text
 
 _BYTES_PER_CHARACTER = 24
 """About what a character of the file costs once it is held in Python's strings and lists."""

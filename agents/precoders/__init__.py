@@ -1,0 +1,1 @@
+"""Precoders that are trained by gradient on the true rate."""

@@ -1,0 +1,208 @@
+"""Learners from Stable-Baselines3: PPO, SAC, TD3 and DQN."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stable_baselines3
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from agents import defaults, runs
+from agents.rl.vec_env import make_vec_env
+from agents.threads import one_thread
+from secenv.channel.sources import AnyScenario, make_scenario
+from secenv.checks import InputError
+from secenv.envs.loop import SlotLoop
+from secenv.model.moments import moments
+from secenv.model.rates import score
+from secenv.policies.policy import Policy
+from secenv.support import limits
+from secenv.support.seeds import first_seed
+
+_OURS = (
+    "num_envs",
+    "episode_slots",
+    "reward_scale",
+    "reference_share",
+    "net_arch",
+    "log_std_init",
+    "exploration_noise",
+)
+
+
+class Standardise(BaseFeaturesExtractor):
+    """Centres and scales observations. The statistics are arrays among the weights."""
+
+    mean: torch.Tensor
+    deviation: torch.Tensor
+
+    def __init__(self, observation_space: spaces.Box) -> None:
+        super().__init__(observation_space, observation_space.shape[0])
+        self.register_buffer("mean", torch.zeros(observation_space.shape))
+        self.register_buffer("deviation", torch.ones(observation_space.shape))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return (observations - self.mean) / self.deviation
+
+
+def _network_settings(run: runs.Run) -> dict[str, Any]:
+    stored = {k: v for k, v in run.hyperparameters.items() if k in ("net_arch", "log_std_init")}
+    checked = defaults.hyperparameters(run.algorithm, run.task, stored)
+    chosen = {key: checked[key] for key in stored}
+    return chosen | {"features_extractor_class": Standardise, "activation_fn": torch.nn.ReLU}
+
+
+def _algorithm(run: runs.Run) -> Any:
+    return getattr(stable_baselines3, run.algorithm.upper())
+
+
+def _as_policy(network: Any, run: runs.Run) -> Policy:
+    @one_thread()
+    def act(observations: np.ndarray) -> np.ndarray:
+        return network.predict(observations, deterministic=True)[0]
+
+    return Policy(
+        act=act,
+        task=run.task,
+        options={
+            key: value for key, value in run.options.items() if key not in ("reward", "oracle")
+        },
+    )
+
+
+def load_policy(run: runs.Run, folder: Path, scenario: AnyScenario) -> Policy:
+    """A trained agent, acting deterministically."""
+    for key in ("antennas", "users", "eavesdroppers", "csi"):
+        if run.scenario.get(key) != getattr(scenario, key):
+            raise InputError(
+                f"{folder} was trained with {key}={run.scenario.get(key)!r}, and this scenario has "
+                f"{getattr(scenario, key)!r}. Use a scenario that fits, or train on this one."
+            )
+    loop = SlotLoop(run.task, 1, scenario, **run.options)
+    network = _algorithm(run).policy_aliases["MlpPolicy"](
+        loop.observation_space, loop.action_space, lambda _: 0.0, **_network_settings(run)
+    )
+    runs.load_weights(network, runs.load_tensors(folder / runs.WEIGHTS), folder / runs.WEIGHTS)
+    return _as_policy(network, run)
+
+
+class ReinforcementLearner:
+    """Trains one of Stable-Baselines3's algorithms on the native vector environment."""
+
+    def __init__(self, run: runs.Run, scenario: AnyScenario) -> None:
+        self._run, hyper = run, run.hyperparameters
+        if run.algorithm != "ppo" and run.options["discrete"] != (run.algorithm == "dqn"):
+            raise InputError(
+                f"{run.algorithm} cannot use discrete={run.options['discrete']}; leave it out."
+            )
+        if not (getattr(scenario, "waypoints", ()) or getattr(scenario, "events", ())):
+            scenario = make_scenario(scenario, slots=min(scenario.slots, hyper["episode_slots"]))
+        env = make_vec_env(run.task, hyper["num_envs"], scenario=scenario, **run.options)
+        self._env = _ForLearning(env, hyper["reward_scale"], hyper.get("reference_share"))
+        settings = {key: value for key, value in hyper.items() if key not in _OURS}
+        settings["learning_rate"] = lambda remaining: hyper["learning_rate"] * max(remaining, 0)
+        if "exploration_noise" in hyper:
+            zero = np.zeros(env.action_space.shape or ())
+            settings["action_noise"] = NormalActionNoise(zero, zero + hyper["exploration_noise"])
+        held = hyper.get("buffer_size") or hyper["n_steps"] * hyper["num_envs"]
+        width = 2 * (env.observation_space.shape or (1,))[0] + (env.action_space.shape or (1,))[0]
+        limits.check_work(4 * held * width, f"a buffer of {held:,} steps")
+        self._model = _algorithm(run)(
+            "MlpPolicy",
+            self._env,
+            policy_kwargs=_network_settings(run),
+            seed=run.seed,
+            device="cpu",
+            **settings,
+        )
+        self.network = self._model.policy
+        self._measure_observations()
+
+    @property
+    def steps_done(self) -> int:
+        return self._model.num_timesteps
+
+    def policy(self) -> Policy:
+        return _as_policy(self.network, self._run)
+
+    def state(self) -> dict[str, Any]:
+        """All that training needs to go on, but for the replay buffer, which fills again."""
+        state = {"parameters": self._model.get_parameters(), "steps": self.steps_done}
+        if getattr(self._model, "log_ent_coef", None) is not None:
+            state["log_ent_coef"] = self._model.log_ent_coef.detach()
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._model.set_parameters(state["parameters"], device="cpu")
+        self._model.num_timesteps = state["steps"]
+        if "log_ent_coef" in state:
+            self._model.log_ent_coef.data.copy_(state["log_ent_coef"])
+        if hasattr(self._model, "learning_starts"):
+            self._model.learning_starts += state["steps"]
+
+    def learn(self, tick: Callable[[], None], logger: Logger) -> None:
+        """Train to the run's last step, calling `tick` between updates."""
+        model, done = self._model, self.steps_done
+        model.set_logger(logger)
+        model.set_random_seed((self._run.seed + done) % 2**32)
+        offset = done % (limits.BATCH - self._env.num_envs + 1)  # a resumed run sees new episodes
+        self._env.seed(first_seed("training", self._run.seed) + offset)
+        model.learn(self._run.steps - done, _Ticker(tick), None, reset_num_timesteps=False)
+
+    def _measure_observations(self) -> None:
+        """Set the network's statistics from some random play."""
+        env = self._env
+        env.seed(first_seed("training", self._run.seed))
+        seen = [env.reset()]
+        for _ in range(max(4096 // env.num_envs, 8)):
+            seen.append(env.step(np.array([env.action_space.sample() for _ in seen[0]]))[0])
+        observations = torch.from_numpy(np.concatenate(seen))
+        for module in self.network.modules():
+            if isinstance(module, Standardise):
+                module.mean.copy_(observations.mean(0))
+                module.deviation.copy_(observations.std(0).clamp(min=0.1))
+
+
+class _ForLearning(VecEnvWrapper):
+    """Shapes what the learner sees, without changing which actions are best."""
+
+    def __init__(self, env: VecEnv, reward_scale: float, reference: float | None) -> None:
+        super().__init__(env)
+        self._loop: SlotLoop = env.get_attr("_loop", 0)[0]
+        self._reward_scale, self._reference = reward_scale, reference
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        baseline = self._reference_rates()
+        observations, rewards, dones, infos = self.venv.step_wait()
+        if not self._loop.task.sequential:  # spares the learner the valuing of final observations
+            infos = [{} for _ in infos]
+        return observations, (rewards - baseline) * self._reward_scale, dones, infos
+
+    def _reference_rates(self) -> Any:
+        if self._reference is None:
+            return 0.0
+        loop = self._loop
+        decision = loop.task.decide(np.full((loop.batch, 1), 2 * self._reference - 1))
+        return score(moments(loop.world.now.link), decision.columns).sum_secrecy
+
+
+class _Ticker(BaseCallback):
+    def __init__(self, tick: Callable[[], None]) -> None:
+        super().__init__()
+        self._tick = tick
+
+    def _on_rollout_start(self) -> None:
+        self._tick()
+
+    def _on_step(self) -> bool:
+        return True

@@ -1,0 +1,1 @@
+"""The soak: many random steps over odd scenarios."""

@@ -1,0 +1,170 @@
+"""Random steps in random scenarios, with a check of every step and of memory."""
+
+import gc
+import itertools
+import json
+import os
+import sys
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from tqdm import tqdm
+
+from baselines.soak.cases import channels_of, draw_actions, draw_case
+from secenv import checks
+from secenv.channel.scenario import CSI_MODES
+from secenv.envs.loop import TASKS
+
+POWER_SLACK = 1e-9
+"""Rounding that the power may have above the budget of 1."""
+BYTES_SLACK = 32 << 20
+BLOCKS_SLACK = 5_000
+"""Growth that allocators and caches account for: in resident bytes, and in Python's blocks."""
+_ROUNDS = 20
+_CALLS = 30
+
+
+class SoakError(Exception):
+    """A check failed. The message gives the check and the scenario's settings."""
+
+
+class Memory(NamedTuple):
+    """The process's resident bytes (0 where the system does not tell), and Python's blocks."""
+
+    resident: int
+    blocks: int
+
+
+@dataclass(frozen=True)
+class SoakReport:
+    """What a soak that passed has covered."""
+
+    steps: int
+    scenarios: int
+    most_power: float
+    growth: Memory
+    seconds: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.steps:,} steps in {self.scenarios:,} scenarios passed ({self.seconds:.0f} s).\n"
+            "Every observation was in its space, and every number finite.\n"
+            f"The most power was 1 {self.most_power - 1:+.1e} of the budget.\n"
+            f"Steady growth of memory: {self.growth.resident / 2**20:+.1f} MiB and "
+            f"{self.growth.blocks:+,} Python blocks."
+        )
+
+
+class Trial:
+    """One environment, stepped at random. `case` is as `draw_case` gives it."""
+
+    def __init__(self, case: dict[str, Any]) -> None:
+        self.case, self.most_power = case, 0.0
+        self._env: Any = None
+        self._rng = np.random.default_rng(case["seed"])
+
+    def play(self, calls: int) -> int:
+        """Call `step` that often, and return the steps that all members took."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", RuntimeWarning)
+                warnings.filterwarnings("ignore", "with snr_db=")
+                self._env = self._env or self._make()
+                for _ in range(calls):
+                    self._step()
+        except Exception as error:
+            problem = error if isinstance(error, SoakError) else repr(error)
+            raise SoakError(f"{problem}, in {json.dumps(self.case)}") from error
+        return calls * (self.case["num_envs"] or 1)
+
+    def _make(self) -> Any:
+        name, settings = f"secenv/{self.case['task']}-v0", dict(self.case["settings"])
+        if "channels" in settings:
+            settings["channels"] = channels_of(**settings["channels"])
+        env: Any = (
+            gymnasium.make_vec(name, self.case["num_envs"], **settings)
+            if self.case["num_envs"]
+            else gymnasium.make(name, disable_env_checker=True, **settings)
+        )
+        _check_observation(env, env.reset(seed=self.case["seed"])[0])
+        return env
+
+    def _step(self) -> None:
+        env = self._env
+        observation, reward, _, truncated, info = env.step(
+            draw_actions(self._rng, env.action_space)
+        )
+        _check_observation(env, observation)
+        for name, value in {"reward": reward, **info}.items():
+            if not np.isfinite(value).all():
+                raise SoakError(f"{name} is not finite")
+        power = float(np.max(env.unwrapped.precoder.power))
+        if not power <= 1 + POWER_SLACK:
+            raise SoakError(f"the power is {power!r} of the budget")
+        self.most_power = max(self.most_power, power)
+        if np.any(truncated):
+            _check_observation(env, env.reset()[0])
+
+
+def soak(steps: int = 1_000_000, seed: int = 0, *, progress: bool = False) -> SoakReport:
+    """Take at least `steps` random steps, and raise `SoakError` if a check fails.
+
+    Most environments last a few episodes. One for each task and CSI mode lasts the whole run, so
+    that memory which an environment holds on to shows too.
+    """
+    steps, started = checks.whole("steps", steps, 1), time.perf_counter()
+    rng = np.random.default_rng(checks.whole("seed", seed))
+    lasting = [Trial(_lasting_case(rng, *kind)) for kind in itertools.product(TASKS, CSI_MODES)]
+    done, scenarios, most_power, samples = 0, len(lasting), 0.0, []
+    rounds = min(max(steps // 5_000, 4), _ROUNDS)
+    with tqdm(total=steps, unit="step", unit_scale=True, disable=not progress, leave=False) as bar:
+        for share in range(1, rounds + 1):
+            done += sum(trial.play(1 + steps // (500 * rounds)) for trial in lasting)
+            while done < steps * share / rounds:
+                trial = Trial(draw_case(rng))
+                done += trial.play(min(_CALLS, 1 + steps // 1_000))
+                scenarios, most_power = scenarios + 1, max(most_power, trial.most_power)
+                bar.update(min(done, steps) - bar.n)
+            samples.append(_memory())
+    most_power = max(most_power, *(trial.most_power for trial in lasting))
+    growth = _check_growth(samples, f"--steps {steps} --seed {seed}")
+    return SoakReport(done, scenarios, most_power, growth, time.perf_counter() - started)
+
+
+def _lasting_case(rng: np.random.Generator, task: str, csi: str) -> dict[str, Any]:
+    """These use every kernel at once, so that loading one later is not taken for growth."""
+    settings = {"csi": csi, "oracle": csi == "perfect", "reward": "advantage", "antennas": 4}
+    return {"task": task, "num_envs": None, "seed": int(rng.integers(2**31)), "settings": settings}
+
+
+def _check_observation(env: Any, observation: np.ndarray) -> None:
+    if not env.observation_space.contains(observation):
+        raise SoakError(
+            f"an observation ({observation.dtype}, from {observation.min()} to "
+            f"{observation.max()}) is outside its space"
+        )
+
+
+def _memory() -> Memory:
+    # Python's cache of attribute names takes thousands of blocks, and fills slowly.
+    getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
+    gc.collect()
+    status = Path("/proc/self/statm")
+    pages = int(status.read_text().split()[1]) if status.exists() else 0
+    return Memory(pages and pages * os.sysconf("SC_PAGE_SIZE"), sys.getallocatedblocks())
+
+
+def _check_growth(samples: list[Memory], settings: str) -> Memory:
+    """The median change between rounds, over all rounds: a leak is steady, and a cache is not."""
+    growth = Memory(*(int(x * len(samples)) for x in np.median(np.diff(samples, axis=0), axis=0)))
+    if growth.resident > BYTES_SLACK or growth.blocks > BLOCKS_SLACK:
+        raise SoakError(
+            f"memory grew steadily, by {growth.resident / 2**20:.1f} MiB and {growth.blocks:,} "
+            f"Python blocks, with {settings}"
+        )
+    return growth

@@ -1,0 +1,1 @@
+"""The signal model: links, precoders, moments and rates."""

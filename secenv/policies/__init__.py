@@ -1,0 +1,1 @@
+"""Policies, and how a name becomes one."""

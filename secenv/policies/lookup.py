@@ -1,0 +1,155 @@
+"""How a name, a run folder or a user's function becomes a policy."""
+
+import functools
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from secenv import checks
+from secenv.channel.sources import AnyScenario
+from secenv.checks import InputError
+from secenv.envs.loop import SlotLoop
+from secenv.model.link import Link
+from secenv.model.precoder import Precoder, columns_for, from_columns
+from secenv.policies.policy import SB3_HINT, Policy, choose, open_loop, precoder_of
+from secenv.support.plugins import load_entry_point
+
+
+class Loader(Protocol):
+    """What an entry point of the group `secenv.policies` names."""
+
+    def names(self) -> Mapping[str, str]:
+        """The policies on offer, each with a line for `secenv list`."""
+
+    def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
+        """The named policy, fit for the scenario; None if the name is not this loader's."""
+
+
+def policy_names() -> dict[str, str]:
+    """The policies of every installed loader, each with a line about it."""
+    entries = metadata.entry_points(group="secenv.policies")
+    return {name: line for e in entries for name, line in load_entry_point(e).names().items()}
+
+
+def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """("js-gpip", {"alpha": 1}) from "js-gpip:alpha=1". Commas part the options."""
+    match = re.fullmatch(r"(.+?):(\w+=.*)", spec)
+    if match is None or Path(spec).is_dir():
+        return spec, {}
+    pairs = [pair.split("=", 1) for pair in re.split(r"[,:](?=\w+=)", match[2])]
+    return match[1], {key: checks.parse_value(value) for key, value in pairs}
+
+
+def resolve(spec: Any, scenario: AnyScenario) -> Policy:
+    """The policy that a name, a run folder, a `module:callable` or a function stands for."""
+    if isinstance(spec, Policy):
+        return spec
+    if callable(spec):
+        return _from_function(spec, {})
+    if not isinstance(spec, str | os.PathLike) or str(spec).endswith(".zip"):
+        raise InputError(f"{spec} is no policy. Wrap a loaded model, as in {SB3_HINT}.")
+    name, options = parse_spec(str(spec))
+    hidden: InputError | None = None
+    known: list[str] = []
+    for entry in metadata.entry_points(group="secenv.policies"):
+        try:
+            loader = load_entry_point(entry)
+        except InputError as error:  # one hidden package need not stop the others' policies
+            hidden = error
+            continue
+        if (policy := loader.load(name, dict(options), scenario)) is not None:
+            return policy
+        known += loader.names()
+    if re.fullmatch(r"\w[\w.]*:[\w.]+", name):
+        return _from_function(_import(name), options)
+    raise hidden or checks.unknown("policy (a name, a run folder or module:callable)", name, known)
+
+
+def _import(name: str) -> Any:
+    """The working folder is searched last, and stays on the path for the module's own imports."""
+    module_name, attribute = name.split(":")
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    found = ""
+    try:
+        module = importlib.import_module(module_name.removesuffix(".py"))
+        found = f" (found as {getattr(module, '__file__', module_name)})"
+        return functools.reduce(getattr, attribute.split("."), module)
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"cannot load the policy {name}: {error}{found}. Give module:callable, with the module "
+            "installed or in this folder under a name of its own; options are name:key=value."
+        ) from None
+
+
+def _from_function(function: Any, options: dict[str, Any]) -> Policy:
+    """A user's function gets one slot at a time: an observation if `task` is given, or the CSI."""
+    if isinstance(function, Policy) and not options:
+        return function
+    if not callable(function):
+        raise InputError(
+            f"{function!r} is no policy; give a function, or a Policy without options."
+        )
+    if "task" in options:
+        task = options.pop("task")
+        return Policy(
+            act=lambda batch: [function(one) for one in batch], task=task, options=options
+        )
+    if options:
+        raise InputError(
+            f"a function takes task= and that task's options, not {list(options)} alone."
+        )
+
+    def precode(csi: Link) -> Precoder:
+        found = [precoder_of(function(csi[b])) for b in range(csi.shape[0])]
+        return _stacked(found, csi.sizes)
+
+    return Policy(precode=precode)
+
+
+def _stacked(precoders: list[Precoder], sizes: tuple[int, int, int]) -> Precoder:
+    """One batch of single precoders; those with fewer noise columns are filled up with zeros."""
+    each = [columns_for(one, sizes, (), "the policy's precoder")[0] for one in precoders]
+    batch = np.zeros((len(each), max(map(len, each)), sizes[0]), complex)
+    for member, columns in zip(batch, each, strict=True):
+        member[: len(columns)] = columns
+    return from_columns(batch, sizes[1], (len(each),))
+
+
+def make_policy(spec: Any, env: Any) -> Callable[[np.ndarray], Any]:
+    """A function from observation to action, for a plain Gymnasium loop on `env`.
+
+    `spec` is a solver's name (with options, as "js-gpip:alpha=1"), a shipped agent's name, a run
+    folder, a "module:callable" or a `Policy`. `env` may be single or a native vector. Solvers play
+    `Precode-v0`, and read the CSI that its observation describes from the environment.
+    """
+    loop = getattr(getattr(env, "unwrapped", None), "_loop", None)
+    if not isinstance(loop, SlotLoop):
+        raise InputError(f"env={env!r} is not from gym.make or gym.make_vec with a secenv id.")
+    policy, ours = resolve(spec, loop.scenario), loop.options()
+    if policy.task != loop.name:
+        raise InputError(f"{spec} plays secenv/{policy.task}-v0, not {loop.name}; make that one.")
+    if policy.csi and loop.scenario.csi == "perfect":
+        raise InputError(f"{spec} is meant for less CSI; pass csi={policy.csi!r} to gym.make.")
+    if policy.act is not None:
+        for key, theirs in open_loop(policy, loop.scenario, 1).options().items():
+            if (
+                key in {"discrete", "knobs", "noise_columns", *policy.options}
+                and ours[key] != theirs
+            ):
+                raise InputError(f"{spec} expects {key}={theirs!r}; pass that to gym.make.")
+
+    def act(observation: np.ndarray) -> Any:
+        loop.require_reset()
+        actions = np.asarray(choose(policy, loop, np.atleast_2d(observation))[0])
+        actions = actions if loop.discrete else actions.astype(np.float32)
+        return actions[0] if np.ndim(observation) == 1 else actions
+
+    return act

@@ -1,0 +1,106 @@
+"""A policy, and what it does in one slot of a loop."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from secenv import checks
+from secenv.channel.scenario import CSI_MODES
+from secenv.channel.sources import AnyScenario, make_scenario
+from secenv.checks import InputError
+from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
+from secenv.envs.precode import Precode
+from secenv.envs.task import Decision
+from secenv.model.link import Link
+from secenv.model.precoder import Precoder, columns_for
+from secenv.solvers.solve import Solution
+
+SB3_HINT = "secenv.Policy(act=lambda seen: model.predict(seen, deterministic=True)[0], task='Tune')"
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A way to play one task, for a batch of episodes at a time.
+
+    Give `act` for an agent, or `precode` for a method that computes the precoder from the CSI.
+
+    Attributes:
+        act: From observations `[B, D]` to actions `[B, A]`, or `[B]` if discrete.
+        precode: From the CSI, a `Link` of shape `(B,)`, to a `Precoder` or a `Solution`.
+        task: The task that `act` plays; it must be named.
+        options: The task's options that it expects, as for `gym.make`.
+        csi: A CSI mode to play under where the scenario's is "perfect", for a method that is meant
+            to know less.
+        sees_truth: Whether `precode` gets the true link, as the oracle does.
+        reset: For a policy with memory: called with B before the first slot of each batch of
+            episodes. Row b of every call until the next reset is the same episode.
+    """
+
+    act: Callable[[np.ndarray], Any] | None = None
+    precode: Callable[[Link], Precoder | Solution] | None = None
+    task: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    csi: str | None = None
+    sees_truth: bool = False
+    reset: Callable[[int], Any] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.act is None) == (self.precode is None) or not callable(self.act or self.precode):
+            raise InputError("a Policy needs one function: give either act= or precode=.")
+        if self.act and not self.task:
+            raise InputError(f"act= needs the task that it plays; give task= one of {list(TASKS)}.")
+        self.__dict__["task"] = task_name(self.task or "Precode")
+        self.__dict__["csi"] = self.csi and checks.choice("csi", self.csi, CSI_MODES)
+        if self.precode and self.task != "Precode":
+            raise InputError(f"precode= plays Precode, not {self.task}; leave task out.")
+        known = [*LOOP_OPTIONS, *TASKS[self.task].option_names()]
+        for key in self.options:
+            if key not in known:  # a scenario's field would give the policy a world of its own
+                raise checks.unknown(f"{self.task} option", key, known)
+
+
+def precoder_of(answer: Any) -> Precoder:
+    precoder = answer.precoder if isinstance(answer, Solution) else answer
+    if not isinstance(precoder, Precoder):
+        raise InputError(
+            f"the policy returned a {type(answer).__name__}. Return a secenv.Precoder, or for a "
+            "function from observations to actions name its task: module:callable:task=Tune, or "
+            "secenv.Policy(act=..., task='Tune')."
+        )
+    return precoder
+
+
+def open_loop(policy: Policy, scenario: AnyScenario, batch: int, **options: Any) -> SlotLoop:
+    """A slot loop of the task, options and CSI mode that a policy plays."""
+    if policy.csi and scenario.csi == "perfect":
+        scenario = make_scenario(scenario, csi=policy.csi)
+    return SlotLoop(policy.task, batch, scenario, **{**policy.options, **options})
+
+
+def choose(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[Any, dict[str, Any]]:
+    """A policy's actions in the present slot, and what a solver reports beside them."""
+    if policy.reset is not None and loop.world.slot == 0:
+        policy.reset(loop.batch)
+    if policy.act is not None:
+        actions = policy.act(observations)
+        if isinstance(actions, tuple) and len(actions) == 2 and actions[1] is None:
+            raise InputError(f"act returned (actions, None); return the actions, as in {SB3_HINT}.")
+        return actions, {}
+    assert policy.precode is not None and isinstance(loop.task, Precode)
+    link = loop.world.now.link if policy.sees_truth else loop.task.csi
+    answer = policy.precode(link)
+    columns = columns_for(precoder_of(answer), link.sizes, link.shape, "the policy's precoder")
+    if not isinstance(answer, Solution):
+        return loop.task.encode(columns), {}
+    report = {"iterations": answer.iterations, "converged": answer.converged}
+    known = {key: np.broadcast_to(v, link.shape) for key, v in report.items() if v is not None}
+    return loop.task.encode(columns), known
+
+
+def decide(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[Any, Decision]:
+    """All that a policy does in a slot: its actions, and the precoders that they come to."""
+    actions, report = choose(policy, loop, observations)
+    columns, info = loop.decide(actions)
+    return actions, Decision(columns, info | report)

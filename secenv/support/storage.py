@@ -1,0 +1,217 @@
+"""Writing results safely, and reading back the versioned formats that we write."""
+
+import contextlib
+import csv
+import io
+import json
+import math
+import os
+import shutil
+import tempfile
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from secenv.checks import InputError
+from secenv.support import limits, safe_text
+
+PathLike = str | os.PathLike[str]
+
+FORMATS = {
+    "scenario": 1,
+    "run": 1,
+    "comparison": 1,
+    "episode": 1,
+    "state": 1,
+    "solution": 1,
+    "figures": 1,
+    "bench": 1,
+    "sweep": 1,
+    "sweep-job": 1,
+    "leaderboard": 1,
+}
+"""The newest version of each stored format."""
+
+_SPARE_BYTES = 1 << 20
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The keys that open a stored document of format `kind`."""
+    return {"format": f"secenv-{kind}", "version": FORMATS[kind]}
+
+
+def check_stamp(document: Any, kind: str, source: object) -> None:
+    """Refuse a document of another format, or of a version that this release does not know."""
+    if not isinstance(document, Mapping) or document.get("format") != f"secenv-{kind}":
+        raise InputError(f"{source} is not in the secenv-{kind} format; give one that is.")
+    version = document.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise InputError(f"{source} has version {version!r}; versions are whole numbers from 1.")
+    if version > FORMATS[kind]:
+        raise InputError(
+            f"{source} is version {version} of the {kind} format, and this release reads up to "
+            f"version {FORMATS[kind]}. Upgrade secenv to open it."
+        )
+
+
+def package_versions() -> dict[str, str]:
+    """The installed versions of the packages that results depend on."""
+    versions = {}
+    for name in ("secenv-wiretap", "gymnasium", "numpy", "numba", "torch", "stable-baselines3"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def prepare_folder(path: PathLike, *, overwrite: bool = False, size: int = 0) -> Path:
+    """Make an output folder, and check before long work that it will take `size` bytes."""
+    folder = Path(path)
+    if not overwrite and folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder} already holds files. Choose another, or pass --overwrite.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(b"\0")
+        free = shutil.disk_usage(folder).free
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot write in {folder}: {reason}. Choose another.") from None
+    if free < size + _SPARE_BYTES:
+        raise InputError(
+            f"the disk of {folder} has {free >> 20} MiB free, and this needs "
+            f"{(size + _SPARE_BYTES) >> 20} MiB. Free some space, or choose another folder."
+        )
+    return folder
+
+
+def prepare_file(path: PathLike, *, overwrite: bool = False, size: int = 0) -> Path:
+    """Check before long work that a file can be written without losing an earlier one."""
+    file = Path(path)
+    if file.is_dir():
+        raise InputError(f"{file} is a folder; give the name of a file.")
+    if file.exists() and not overwrite:
+        raise InputError(f"{file} exists. Choose another name, or pass --overwrite.")
+    prepare_folder(file.parent, overwrite=True, size=size)
+    return file
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix; it becomes `path` only once it is whole."""
+    target = Path(path)
+    scratch = target.with_name(f".partial-{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {target}: {error.strerror or error}. "
+            "Check that its folder exists, is writable and has space."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def to_json(document: Any) -> str:
+    """Strict JSON: a NaN is an error, and NumPy values become plain ones."""
+    return json.dumps(document, indent=1, allow_nan=False, default=lambda value: value.tolist())
+
+
+def as_stored(document: Any) -> Any:
+    """The document as it reads back from JSON, so that it compares equal to a stored copy."""
+    return json.loads(to_json(document))
+
+
+def write_json(path: PathLike, document: Any) -> None:
+    """Write a JSON document atomically."""
+    write_text(path, to_json(document) + "\n")
+
+
+def read_json(path: PathLike, kind: str) -> dict[str, Any]:
+    """Read a JSON document of format `kind`."""
+    try:
+        document = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON ({error}); is it cut short?") from None
+    check_stamp(document, kind, path)
+    return dict(document)
+
+
+def read_text(path: PathLike, limit: int = limits.TEXT_BYTES) -> str:
+    """A text file as people save it: UTF-8, UTF-16 or UTF-32, with any line ends."""
+    try:
+        with Path(path).open("rb") as file:
+            if (size := os.fstat(file.fileno()).st_size) > limit:
+                raise InputError(f"{path} is {size:,} bytes, over the limit of {limit:,}.")
+            data = file.read(size or limit)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}, is not Unicode text; save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_arrays(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """Write arrays and a JSON header as one .npz file, atomically."""
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, allow_pickle=False, header=to_json(header), **arrays)
+
+
+def read_arrays(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and arrays of a `write_arrays` file of format `kind`. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            if (size := sum(member.file_size for member in members)) > limits.FILE_BYTES:
+                raise InputError(
+                    f"{path} unpacks to {size:,} bytes, over the limit of {limits.FILE_BYTES:,}."
+                )
+            arrays = {
+                member.filename.removesuffix(".npy"): _read_member(archive, member)
+                for member in members
+            }
+        header = json.loads(str(arrays.pop("header", "null")))
+    except InputError:
+        raise
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"cannot read {path} as a secenv-{kind} file: {error}.") from None
+    check_stamp(header, kind, path)
+    return header, arrays
+
+
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    with archive.open(member) as file:
+        np.lib.format.read_magic(file)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if math.prod(shape) * dtype.itemsize > member.file_size:
+            raise ValueError(f"{member.filename} is cut short")
+        file.seek(0)
+        return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows atomically, with their text made safe for a spreadsheet."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    writer.writerow(map(safe_text.cell, columns))
+    writer.writerows([safe_text.cell(row.get(key)) for key in columns] for row in rows)
+    write_text(path, text.getvalue())

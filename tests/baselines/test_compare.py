@@ -1,0 +1,232 @@
+"""Paired comparison, and its table, files and plot."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from helpers import SAMPLES, gaussian, make
+from scipy import stats
+
+import baselines
+import secenv
+from baselines import Comparison, compare
+from secenv import InputError
+from secenv.support.seeds import first_seed
+
+SMALL = {"episodes": 4, "slots": 3}
+SAMPLE = SAMPLES / "comparison-v1.json"
+HOSTILE = ["=cmd|' /C calc'!A0", "$\\frac{$", "_hidden", "\x1b[2Jwiped\nline", "../../up"]
+
+
+@pytest.fixture(scope="module")
+def result():
+    return compare(["rzf", "js-gpip:max_iterations=8"], seed=1, outage_rate=8, **SMALL)
+
+
+def by_hand(solver, first, **options):
+    """Each metric's value in each episode and slot."""
+    env, rows = make("PowerSplit"), []
+    for seed in range(first, first + 4):
+        env.reset(seed=seed)
+        for _ in range(3):
+            found = secenv.solve(solver, env.csi, **options)
+            secrecy = secenv.rates(env.link, found.precoder).secrecy
+            rates = secrecy.sum(), secrecy.min(), np.mean(secrecy < 8)
+            rows.append((*rates, found.precoder.noise_share, found.iterations, found.converged))
+            env.step([0])
+    names = ["mean", "worst_user_rate", "outage", "noise_share", "iterations", "converged"]
+    return dict(zip(names, np.transpose(rows).reshape(6, 4, 3), strict=True))
+
+
+def test_metrics_equal_a_plain_loop(result):
+    first = by_hand("rzf", result.first_episode_seed)
+    second = by_hand("js-gpip", result.first_episode_seed, max_iterations=8)
+    assert 0 < second["outage"].mean() < 1 and 0 < second["converged"].mean() < 1
+    entry = result.policies["js-gpip:max_iterations=8"]
+    for name, values in second.items():
+        assert entry[name] == pytest.approx(values.mean()), name
+    means, others = second["mean"].mean(axis=1), first["mean"].mean(axis=1)
+    assert entry["episode_means"] == pytest.approx(means)
+    assert entry["gain"] == pytest.approx(np.mean(means - others))
+    assert entry["ci"] == pytest.approx(stats.ttest_1samp(means, 0).confidence_interval())
+    assert entry["gain_ci"] == pytest.approx(stats.ttest_rel(means, others).confidence_interval())
+    assert (result.policies["rzf"]["gain"], result.policies["rzf"]["gain_ci"]) == (0, [0, 0])
+
+
+def test_policies_of_different_tasks_play_the_same_episodes():
+    found = compare(["js-gpip", "knobs", "js-gpip"], "mixed-power", **SMALL).policies
+    assert list(found) == ["js-gpip", "knobs", "js-gpip (3)"]
+    for entry in found.values():
+        assert entry["gain_ci"] == pytest.approx([0, 0], abs=1e-8)
+
+
+def test_a_policy_that_trained_on_the_advantage_is_measured_by_its_rate():
+    centre = secenv.Policy(lambda x: 0 * x[:, :3], task="Tune", options={"reward": "advantage"})
+    found = compare({"solver": "js-gpip", "centre": centre}, **SMALL).policies
+    assert found["centre"]["gain"] == pytest.approx(0, abs=1e-8)
+
+
+def test_covariance_solvers_know_less_and_the_oracle_more_whatever_the_scenario():
+    perfect, covariance = (
+        compare(["js-gpip-cov", "oracle"], name, **SMALL) for name in ("default", "covariance")
+    )
+    for label, entry in perfect.policies.items():
+        assert entry["episode_means"] == covariance.policies[label]["episode_means"]
+
+
+def test_a_seed_picks_episodes_however_they_are_batched(monkeypatch):
+    def means(seed, episodes):
+        return compare(["zf"], seed=seed, episodes=episodes, slots=2).policies["zf"][
+            "episode_means"
+        ]
+
+    expected = means(0, 5)
+    assert not set(means(1, 5)) & set(expected)
+    monkeypatch.setattr("baselines.comparing.evaluation._MOST_AT_ONCE", 2)
+    assert means(0, 7)[:5] == expected
+
+
+def test_training_and_evaluation_seeds_never_overlap():
+    purposes, seeds = ("training", "validation", "evaluation"), (0, 1, 2**31 - 1)
+    firsts = sorted(first_seed(purpose, seed) for purpose in purposes for seed in seeds)
+    assert np.diff([0, *firsts]).min() >= secenv.support.limits.BATCH
+
+
+def test_recordings_are_compared_on_each_test_slot_once():
+    data = gaussian(np.random.default_rng(0), 30, 3, 4)
+    link = secenv.Link(data[:, :2], data[:, 2:], 20)
+    rates = secenv.rates(link, secenv.solve("zf", link).precoder).sum_secrecy
+    with pytest.warns(UserWarning, match="6 episode.* not 50"):
+        found = compare(["zf"], channels=data).policies["zf"]
+    assert sorted(found["episode_means"]) == pytest.approx(sorted(rates[24:]))
+    everything = compare(["zf"], channels=data, split="all", episodes=5).policies["zf"]
+    assert everything["mean"] == pytest.approx(rates.mean())
+
+
+def test_one_episode_has_no_interval(tmp_path):
+    found = compare(["zf", "split"], episodes=1, slots=2)
+    assert found.policies["split"]["ci"] is found.policies["split"]["iterations"] is None
+    assert "±" not in str(found).splitlines()[2]
+    assert Comparison.load(found.save(tmp_path)).policies == found.policies
+
+
+def test_saved_files(result, tmp_path):
+    result.save(tmp_path / "out")
+    assert Comparison.load(tmp_path / "out") == result
+    with (tmp_path / "out" / "comparison.csv").open() as file:
+        row = list(csv.DictReader(file))[1]
+    entry = result.policies[row["policy"]]
+    assert [float(row[key]) for key in ("gain_ci_low", "gain_ci_high")] == entry["gain_ci"]
+    assert (tmp_path / "out" / "comparison.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(InputError, match="already holds files"):
+        result.save(tmp_path / "out")
+
+
+def test_the_table_and_the_plot_show_the_means(result):
+    means = [entry["mean"] for entry in result.policies.values()]
+    for line, label, mean in zip(
+        str(result).splitlines()[1:3], result.policies, means, strict=True
+    ):
+        assert line.split()[:2] == [label, f"{mean:.2f}"]
+    assert [bar.get_width() for bar in result.plot().axes[0].patches] == means
+
+
+def test_the_stored_sample():
+    stored = Comparison.load(SAMPLE)
+    assert list(stored.policies) == ["rzf", "js-gpip"]
+    assert f"{np.mean(stored.policies['js-gpip']['episode_means']):.2f}" in str(stored)
+    assert json.loads(stored.to_json())["policies"] == json.loads(SAMPLE.read_text())["policies"]
+    assert secenv.make_scenario(**stored.scenario) == secenv.Scenario(slots=3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "Upgrade secenv"),
+        ('"episodes"', '"other"', "lacks 'episodes'"),
+        ("}", "", "not valid JSON"),
+    ],
+)
+def test_a_damaged_file(tmp_path, old, new, message):
+    (tmp_path / "comparison.json").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        Comparison.load(tmp_path)
+
+
+def test_hostile_labels_stay_text(tmp_path, capsys):
+    found = compare(dict.fromkeys(HOSTILE, "zf"), progress=True, **SMALL)
+    folder = found.save(tmp_path / "a" / "b")
+    assert {path.parent for path in tmp_path.rglob("*.*")} == {folder}
+    assert "\x1b" not in str(found) + capsys.readouterr().err
+    assert len(str(found).splitlines()) == len(HOSTILE) + 3
+    with (folder / "comparison.csv").open() as file:
+        cells = [row["policy"] for row in csv.DictReader(file)]
+    assert cells == [f"'{HOSTILE[0]}", *HOSTILE[1:3], r"\x1b[2Jwiped\nline", HOSTILE[4]]
+    assert list(Comparison.load(folder).policies) == HOSTILE
+
+
+@pytest.mark.parametrize(
+    ("policies", "settings", "message"),
+    [
+        ([], {}, "give a list"),
+        ("zf", {}, "give a list"),
+        (["zf"], {"episodes": 0}, "episodes=0"),
+        (["zf"], {"seed": -1}, "seed=-1"),
+        (["zf"], {"outage_rate": -1}, "outage_rate=-1"),
+        (["zf"], {"antenna": 4}, "Did you mean 'antennas'"),
+        ([secenv.Policy(lambda x: x[:, :3] * np.nan, task="Tune")], {}, r"action\[0\] is nan"),
+    ],
+)
+def test_bad_comparisons(policies, settings, message):
+    with pytest.raises(InputError, match=message):
+        compare(policies, **settings)
+
+
+def test_a_policy_that_does_not_fit_fails_before_the_others_play():
+    calls = []
+
+    def counted(csi):
+        calls.append(csi)
+        return secenv.solve("zf", csi)
+
+    with pytest.raises(InputError, match="serves one user"):
+        compare([counted, "srm-cvx"])
+    assert len(calls) <= 1
+
+
+def test_track_policies_must_pay_alike():
+    policies = ["schedule:period=1", "schedule:period=1,csi_cost=0.05", "js-gpip"]
+    with pytest.raises(InputError, match="csi_cost differs"):
+        baselines.compare(policies, "tracking", episodes=2, slots=3)
+    result = baselines.compare(policies, "tracking", episodes=2, slots=3, csi_cost=0.2)
+    assert result.policies[policies[1]]["gain"] == 0
+    assert "js-gpip pays nothing" in str(result)
+
+
+def test_track_episodes_of_a_recording_keep_their_length():
+    data = gaussian(np.random.default_rng(0), 100, 3, 4)
+    with pytest.warns(UserWarning, match="2 episode"):
+        result = baselines.compare(["schedule"], channels=data, slots=10)
+    assert (result.episodes, result.scenario["slots"]) == (2, 10)
+
+
+def test_a_policy_with_memory_is_told_when_episodes_begin():
+    memory = {}
+
+    def every_third(seen):
+        due = memory["slot"] > 0 and memory["slot"] % 3 == 0
+        memory["slot"] += 1
+        return [[1, -0.5, 0] if due else [-1, -1, 0]] * len(seen)
+
+    mine = secenv.Policy(act=every_third, task="Track", reset=lambda _: memory.update(slot=0))
+    result = baselines.compare({"rule": "schedule:period=3", "mine": mine}, "tracking", slots=8)
+    assert result.policies["mine"]["gain"] == 0
+
+
+@pytest.mark.parametrize(
+    "policy", [object(), "model.zip", secenv.Policy(act=lambda seen: (seen, None), task="Tune")]
+)
+def test_a_bare_model_is_pointed_to_policy(policy):
+    with pytest.raises(InputError, match=r"model\.predict"):
+        baselines.compare([policy], episodes=2, slots=1)

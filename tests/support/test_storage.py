@@ -1,0 +1,38 @@
+"""Results are written whole or not at all, and names stay text."""
+
+import errno
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+from secenv import InputError
+from secenv.support import safe_text, storage
+
+
+def test_a_failed_write_keeps_the_earlier_file_and_leaves_no_scraps(tmp_path):
+    (file := tmp_path / "result.txt").write_text("earlier")
+    with pytest.raises(InputError, match="No space"), storage.atomic(file) as scratch:
+        scratch.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert (list(tmp_path.iterdir()), file.read_text()) == ([file], "earlier")
+
+
+def test_a_full_disk_is_found_beforehand(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=5 << 20))
+    assert storage.prepare_folder(tmp_path) == tmp_path
+    with pytest.raises(InputError, match="has 5 MiB free"):
+        storage.prepare_folder(tmp_path, size=10 << 20)
+
+
+@pytest.mark.parametrize(
+    "name", ["../../etc/passwd", "/root", "..", "", "C:\\x", "a\0b", "x" * 999]
+)
+def test_a_file_stem_stays_in_its_folder(name, tmp_path):
+    (file := tmp_path / safe_text.file_stem(name)).write_text("")
+    assert list(tmp_path.iterdir()) == [file]
+
+
+def test_formulas_become_text_and_negative_numbers_stay_numbers(tmp_path):
+    storage.write_csv(tmp_path / "t.csv", [{"=key": " @sum", "n": -1.5}, {"=key": "-x", "m": None}])
+    assert (tmp_path / "t.csv").read_text() == "'=key,n,m\n' @sum,-1.5,\n'-x,,\n"
