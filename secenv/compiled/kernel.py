@@ -1,26 +1,21 @@
-"""Compiling kernels on first use, keeping them on disk, and running them across threads."""
+"""Compiling kernels on first use, and running them across threads."""
 
 import functools
-import hashlib
 import os
-import sys
-import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.extending import register_jitable
 
 from secenv import checks
+from secenv.compiled.cache import KernelCache
 from secenv.compiled.lanes import LANES
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parents[1]
 
 
 def step(function: _Function) -> _Function:
@@ -74,15 +69,9 @@ class Kernel:
         return (self._compiled or self._compile(arguments))(0, batch, *arguments)
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        with _compiling, event.install_listener("numba:compile", _NOTICE):
-            folder = _cache_folder(Path(self._function.__code__.co_filename).parent)
-            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-            try:
-                compiled = numba.njit(nogil=True, error_model="numpy", cache=folder is not None)(
-                    self._function
-                )
-            finally:
-                numba.config.CACHE_DIR = theirs
+        with _compiling:
+            compiled = numba.njit(nogil=True, error_model="numpy")(self._function)
+            compiled._cache = KernelCache(self._function)
             compiled(0, 0, *arguments)
         self._compiled = compiled
         return compiled
@@ -102,60 +91,6 @@ def _mixed_groups(batch: int) -> np.ndarray:
     group = np.arange(batch) // LANES
     golden_steps = group * (5**0.5 - 1) / 2 % 1
     return np.argsort(np.where(group < batch // LANES, golden_steps, 1.0), kind="stable")
-
-
-class _Notice(event.Listener):
-    """Tells the user, once, why the first call is slow."""
-
-    told = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.told:
-            self.told = True
-            later = "later runs reuse them" if _cache_root() else "set SECENV_CACHE to keep them"
-            print(f"secenv: compiling kernels (about a minute); {later}.", file=sys.stderr)
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def _cache_candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("SECENV_CACHE") or numba.config.CACHE_DIR:
-        yield Path(chosen)
-    yield _PACKAGE / "__pycache__"
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    if home.is_absolute():
-        yield home / "secenv"
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    """The first folder that can be written, if any."""
-    for folder in _cache_candidates():
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
-
-
-@functools.cache
-def _cache_folder(subpackage: Path) -> Path | None:
-    """A folder named after the kernels' sources.
-
-    Numba notices a change to a kernel's own file, but not to the steps that it calls. Those lie
-    in the kernel's subpackage, in `model` or here.
-    """
-    if (root := _cache_root()) is None:
-        return None
-    digest = hashlib.sha256()
-    for folder in sorted({subpackage, _PACKAGE / "model", _PACKAGE / "compiled"}):
-        for source in map(Path.read_bytes, sorted(folder.glob("*.py"))):
-            if folder.name == "compiled" or b"secenv.compiled.kernel import" in source:
-                digest.update(source)
-    return root / f"kernels-{digest.hexdigest()[:16]}"
 
 
 def thread_count() -> int:
@@ -180,7 +115,6 @@ def _after_fork() -> None:
 
 
 _MOST_THREADS = 1024
-_NOTICE = _Notice()
 _compiling = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)

@@ -1,17 +1,14 @@
-"""Compiled code among threads and processes, and where it is kept."""
+"""Compiled code among threads and processes."""
 
 import multiprocessing
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium
-import numba
-import numpy as np
 import pytest
 from helpers import TASKS, assert_same, make, random_link, solved_rate
 
 from secenv import InputError
-from secenv.compiled import kernel
 
 PATIENCE_S = 300
 """How long a worker may take before it counts as hung; it may have to compile."""
@@ -85,50 +82,3 @@ def test_a_bad_thread_count_is_named(text, monkeypatch):
     monkeypatch.setenv("SECENV_THREADS", text)
     with pytest.raises(InputError, match="SECENV_THREADS"):
         solved_rate("js-gpip", LINK)
-
-
-def count_up(begin, end, out):
-    for b in range(begin, end):
-        out[b] = b
-
-
-def run_new_kernel():
-    out = np.zeros(3)
-    kernel.Kernel(count_up)(3, 3, out)
-    assert out.tolist() == [0, 1, 2]
-
-
-@pytest.fixture
-def read_only(tmp_path, monkeypatch):
-    """An install that nobody can write to, not even root: a path below a regular file."""
-    (tmp_path / "file").touch()
-    monkeypatch.setattr(kernel, "_PACKAGE", tmp_path / "file" / "secenv")
-    monkeypatch.setattr(kernel._NOTICE, "told", False)
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.delenv("SECENV_CACHE", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
-    for name in ("_cache_root", "_cache_folder"):
-        monkeypatch.setattr(kernel, name, getattr(kernel, name).__wrapped__)
-    return tmp_path / "file" / "below"
-
-
-def test_a_read_only_install_keeps_kernels_in_the_users_cache(read_only, tmp_path, capsys):
-    run_new_kernel()
-    assert "compiling kernels" in capsys.readouterr().err
-    assert list((tmp_path / "home" / "secenv").rglob("*count_up*.nbc"))
-    kernel._NOTICE.told = False
-    run_new_kernel()
-    assert capsys.readouterr().err == ""
-
-
-def test_a_chosen_cache_comes_first(read_only, tmp_path, monkeypatch):
-    monkeypatch.setenv("SECENV_CACHE", str(tmp_path / "chosen"))
-    run_new_kernel()
-    assert list((tmp_path / "chosen").rglob("*count_up*.nbc"))
-    assert not (tmp_path / "home").exists() and numba.config.CACHE_DIR == ""
-
-
-def test_kernels_run_with_nowhere_to_keep_them(read_only, monkeypatch, capsys):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(read_only))
-    run_new_kernel()
-    assert "set SECENV_CACHE" in capsys.readouterr().err
