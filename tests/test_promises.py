@@ -27,7 +27,8 @@ NAMES = {
 }
 ARGUMENTS = {
     "secenv.Link": "users eavesdroppers snr_db eavesdropper_snr_db eavesdropper_covariances "
-    "user_covariances correlation",
+    "user_covariances correlation user_antennas eavesdropper_antennas streams colluding "
+    "cancelling curious_users",
     "secenv.Precoder": "beams noise",
     "secenv.Policy": "act precode task options csi sees_truth reset",
     "secenv.Event": "time_s kind receiver power_dbm loss_db",

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secenv.model.link import Link, trusted
-from secenv.model.moments import Moments, amplitude
+from secenv.model.layout import Layout
+from secenv.model.link import Link, trusted, trusted_link
+from secenv.model.moments import amplitude, exact_moments
 
 
 class Slot(NamedTuple):
@@ -36,22 +37,24 @@ def budget(snr_db: np.ndarray, eavesdropper_snr_db: np.ndarray, scenario: Any) -
     return Budget(both[:, 0], both[:, 1], amplitudes.reshape(len(both), -1, scenario.antennas))
 
 
-def exact_link(channels: np.ndarray, users: int, power: Budget) -> Link:
+def exact_link(channels: np.ndarray, layout: Layout, power: Budget) -> Link:
     """The link of channels `[B, K + M, N]`, which become read-only."""
     channels.setflags(write=False)
-    heard = Moments(channels * power.amplitudes, users, channels.shape[1] - users)
+    users = layout.user_rows
+    heard = exact_moments(channels * power.amplitudes, layout)
     link = object.__new__(Link)  # what `trusted` does, but this is on the path of every step
     fields = link.__dict__
     fields["users"], fields["eavesdroppers"] = channels[:, :users], channels[:, users:]
     fields["snr_db"], fields["eavesdropper_snr_db"], _ = power
-    fields["_moments"] = {"given": heard}
+    fields["_moments"], fields["_layout"] = {"given": heard}, layout
+    fields.update(layout.settings())
     return link
 
 
 def known_link(
     mode: str,
     channels: np.ndarray,
-    users: int,
+    layout: Layout,
     power: Budget,
     covariances: np.ndarray,
     correlation: np.ndarray,
@@ -61,6 +64,7 @@ def known_link(
     Under "delayed", `channels` are the old ones and `correlation` is theirs with the present.
     """
     covariances.setflags(write=False)
+    users = layout.user_rows
     statistics = {
         "user_covariances": covariances[:, :users],
         "eavesdropper_covariances": covariances[:, users:],
@@ -68,11 +72,11 @@ def known_link(
     if mode == "delayed":
         statistics["correlation"] = np.broadcast_to(correlation, channels.shape[:2])
     if mode != "covariance":
-        return trusted(Link, **vars(exact_link(channels, users, power)), **statistics)
+        return trusted(Link, **vars(exact_link(channels, layout, power)), **statistics)
     own = channels[:, :users].copy()  # a view would keep the hidden channels within reach
     own.setflags(write=False)
-    return trusted(
-        Link,
+    return trusted_link(
+        layout,
         users=own,
         snr_db=power.snr_db,
         eavesdropper_snr_db=power.eavesdropper_snr_db,

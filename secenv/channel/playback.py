@@ -7,6 +7,7 @@ import numpy as np
 from secenv.channel import csi
 from secenv.channel.recorded import Recording, episode_slots, measure
 from secenv.channel.world import episode_keys
+from secenv.model.layout import layout_of
 from secenv.support import limits
 
 
@@ -60,7 +61,7 @@ class Playback:
         self._starts, self.slot = state["starts"].copy(), int(state["slot"])
         index = np.minimum(r.span.start + self._starts + self.slot, r.span.stop - 1)
         seen = np.ascontiguousarray(r.data[index])
-        link = known = csi.exact_link(seen, r.users, self._budget)
+        link = known = csi.exact_link(seen, layout_of(r), self._budget)
         if self._statistics:
             if r.csi == "delayed":
                 # The file's first slot has none before it, so nothing is known of its channels.
@@ -68,7 +69,7 @@ class Playback:
             known = csi.known_link(
                 r.csi,
                 seen,
-                r.users,
+                layout_of(r),
                 self._budget,
                 self._covariances,
                 self._ageing * (index > 0)[:, None],

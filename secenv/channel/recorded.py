@@ -14,6 +14,7 @@ from secenv import checks
 from secenv.channel.files import arrange, load_channels
 from secenv.channel.scenario import check_shared_fields
 from secenv.checks import InputError
+from secenv.model.layout import Layout
 from secenv.model.link import Link
 from secenv.model.precoder import power_of
 
@@ -83,6 +84,7 @@ class Recording:
         if "_loaded" not in values:
             values["_loaded"] = self._load()
         values["_data"] = _normalised(self._select(), self.users, self.normalise)
+        values["_layout"] = Layout(self.users, self.eavesdroppers)
         if not self.span:
             raise InputError(
                 f"the {self.split} split of {len(self.data)} slot(s) is empty. "

@@ -10,6 +10,7 @@ from typing import Any
 from secenv import checks
 from secenv.channel import script
 from secenv.checks import InputError
+from secenv.model.layout import Layout
 from secenv.support import limits, storage
 
 CSI_MODES = ("perfect", "covariance", "delayed")
@@ -125,6 +126,7 @@ class Scenario:
             )
         names = script.receiver_names(self.users, self.eavesdroppers)
         self.__dict__.update(
+            _layout=Layout(self.users, self.eavesdroppers),
             power_dbm=_read_power(self.power_dbm),
             waypoints=script.read_waypoints(self.waypoints, names),
             events=script.read_events(self.events, names),

@@ -10,6 +10,7 @@ from secenv.channel import advance as kernel
 from secenv.channel import csi, fading, geometry, mobility, pathloss, script
 from secenv.channel.scenario import Scenario
 from secenv.compiled.lanes import LANES
+from secenv.model.layout import layout_of
 from secenv.support import limits
 
 _NO_CHANNELS, _NO_COVARIANCES = np.empty((0, 0), complex), np.empty((0, 0, 0), complex)
@@ -133,12 +134,12 @@ class World:
 
     def _publish(self) -> None:
         s, shape = self.scenario, self._shape
-        link = known = csi.exact_link(self.channels.reshape(shape), s.users, self._budget)
+        link = known = csi.exact_link(self.channels.reshape(shape), layout_of(s), self._budget)
         if self._statistics:
             seen = (self.delayed if s.csi == "delayed" else self.channels).reshape(shape)
             covariances = self.covariances.reshape(shape + shape[-1:])
             known = csi.known_link(
-                s.csi, seen, s.users, self._budget, covariances, self._plan.delay
+                s.csi, seen, layout_of(s), self._budget, covariances, self._plan.delay
             )
         self.now = csi.Slot(link, known, self._plan.ageing)
 

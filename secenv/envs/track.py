@@ -10,7 +10,8 @@ from secenv.compiled.kernel import order_by_work
 from secenv.envs import observations
 from secenv.envs.task import Decision, Task
 from secenv.envs.tune import alpha_of
-from secenv.model.link import Link, trusted
+from secenv.model.layout import layout_of
+from secenv.model.link import Link, trusted_link
 from secenv.model.moments import moments
 from secenv.model.rates import score
 from secenv.solvers.gpi import gpi
@@ -134,8 +135,8 @@ class Track(Task):
         self._held = held
         for array in held.values():
             array.setflags(write=False)
-        self.csi = trusted(
-            Link,
+        self.csi = trusted_link(
+            layout_of(self.scenario),
             snr_db=self._fresh.snr_db,
             eavesdropper_snr_db=self._fresh.eavesdropper_snr_db,
             **held,

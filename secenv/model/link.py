@@ -1,6 +1,7 @@
 """The link: channels, or what is known of them, and the signal-to-noise ratio."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from secenv import checks
 from secenv.checks import InputError
+from secenv.model.layout import Layout, layout_of, read_layout, receiver_antennas
 from secenv.support import limits
 
 _T = TypeVar("_T")
@@ -34,20 +36,28 @@ def trusted(cls: type[_T], **fields: Any) -> _T:
 class Link:
     """Channels from N antennas to K users and M eavesdroppers, for one slot or a batch of them.
 
-    Receiver r hears a precoder column v as `conj(users[r]) @ v`. Leading axes are the batch, and
+    An antenna with channel h hears a precoder column v as `conj(h) @ v`. Each antenna of a receiver
+    is a row of the arrays, and consecutive rows belong to one receiver; below, K' stands for
+    K × `user_antennas` and M' for M × `eavesdropper_antennas`. Leading axes are the batch, and
     broadcast across the arguments. The arrays are copied and are read-only afterwards; `link[i]`
     picks from the batch.
 
     Attributes:
-        users: Complex channels, `[..., K, N]`.
-        eavesdroppers: Complex channels, `[..., M, N]`; None if only their covariances are known.
+        users: Complex channels, `[..., K', N]`.
+        eavesdroppers: Complex channels, `[..., M', N]`; None if only their covariances are known.
             With neither given there are no eavesdroppers.
         snr_db: Transmit power over the users' noise power, in dB, `[...]`.
         eavesdropper_snr_db: The same for the eavesdroppers; `snr_db` unless given.
-        eavesdropper_covariances: E[g gᴴ], `[..., M, N, N]`.
-        user_covariances: E[h hᴴ], `[..., K, N, N]`; needed with `correlation`.
-        correlation: If the channels are old, their correlation ρ with the present ones: a number
-            or `[..., K + M]`, users first. Only `js-gpip-robust` and agents use it.
+        eavesdropper_covariances: E[g gᴴ] of each antenna, `[..., M', N, N]`.
+        user_covariances: E[h hᴴ] of each antenna, `[..., K', N, N]`; needed with `correlation`.
+        correlation: If the channels are old or estimated, their correlation ρ with the true ones:
+            a number or `[..., K' + M']`, users first. The paper's solvers ignore it.
+        user_antennas: The antennas of each user, which it combines optimally.
+        eavesdropper_antennas: The same for each eavesdropper.
+        streams: The beams of each user; max(1, min(`user_antennas`, N // K)) unless given.
+        colluding: Whether the eavesdroppers pool their antennas into one receiver.
+        cancelling: Whether whoever overhears a message has already removed the other messages.
+        curious_users: Whether each user also overhears the other users' messages.
     """
 
     users: Any
@@ -57,6 +67,13 @@ class Link:
     eavesdropper_covariances: Any = None
     user_covariances: Any = None
     correlation: Any = None
+    _: dataclasses.KW_ONLY
+    user_antennas: int = 1
+    eavesdropper_antennas: int = 1
+    streams: Any = None
+    colluding: bool = False
+    cancelling: bool = False
+    curious_users: bool = False
 
     def __post_init__(self) -> None:
         arrays = {
@@ -67,6 +84,7 @@ class Link:
         if "eavesdroppers" in arrays and arrays["eavesdroppers"].shape == (0,):
             del arrays["eavesdroppers"]
         cores = _core_shapes(arrays)
+        _keep_layout(self, cores)
         if "correlation" in arrays:
             _check_correlation(arrays, cores["correlation"])
         shape = _batch_shape(arrays, cores)
@@ -89,10 +107,8 @@ class Link:
     @property
     def sizes(self) -> tuple[int, int, int]:
         """(N, K, M): antennas, users and eavesdroppers."""
-        users, antennas = self.users.shape[-2:]
-        if self.eavesdroppers is None:
-            return antennas, users, self.eavesdropper_covariances.shape[-3]
-        return antennas, users, self.eavesdroppers.shape[-2]
+        layout = layout_of(self)
+        return self.users.shape[-1], layout.users, layout.eavesdroppers
 
     def __getitem__(self, index: Any) -> "Link":
         if not self.shape:
@@ -103,14 +119,27 @@ class Link:
             for name, core in _CORE_AXES.items()
             for value in [getattr(self, name)]
         }
-        return trusted(Link, **fields)
+        return trusted_link(layout_of(self), **fields)
 
     def __repr__(self) -> str:
-        given = [f.name for f in dataclasses.fields(self) if getattr(self, f.name) is not None]
+        given = [name for name in _CORE_AXES if getattr(self, name) is not None]
+        plain = Layout(*self.sizes[1:]).settings()
+        given += [f"{name}={v}" for name in plain if (v := getattr(self, name)) != plain[name]]
         return f"Link(shape={self.shape}, (N, K, M)={self.sizes}, with {', '.join(given)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Link, tuple(getattr(self, name) for name in _CORE_AXES)
+        build = functools.partial(Link, **layout_of(self).settings())
+        return build, tuple(getattr(self, name) for name in _CORE_AXES)
+
+
+def trusted_link(layout: Layout, **arrays: Any) -> Link:
+    """A link from a checked layout and from read-only arrays that are known to fit it."""
+    return trusted(Link, _layout=layout, **layout.settings(), **arrays)
+
+
+def with_layout(link: Link, layout: Layout) -> Link:
+    """The same channels, with receivers that listen in another way."""
+    return trusted_link(layout, **{name: getattr(link, name) for name in _CORE_AXES})
 
 
 def eavesdropper_snr_db(link: Link) -> Any:
@@ -141,6 +170,19 @@ def _core_shapes(arrays: dict[str, np.ndarray]) -> dict[str, tuple[int, ...]]:
         "user_covariances": (users, antennas, antennas),
         "correlation": (users + eavesdroppers,),
     }
+
+
+def _keep_layout(link: Link, cores: dict[str, tuple[int, ...]]) -> None:
+    counts = []
+    for name, each in zip(("users", "eavesdroppers"), receiver_antennas(link), strict=True):
+        if (rows := cores[name][0]) % each:
+            raise InputError(
+                f"{name} has {rows} row(s), and {name[:-1]}_antennas={each} needs a multiple of "
+                f"{each}: give one row for each antenna, receiver by receiver."
+            )
+        counts.append(rows // each)
+    layout = read_layout(link, cores["users"][1], *counts)
+    link.__dict__.update(layout.settings(), _layout=layout)
 
 
 def _batch_shape(
@@ -175,14 +217,18 @@ def _check_correlation(arrays: dict[str, np.ndarray], core: tuple[int, ...]) -> 
 
 
 def _check_covariances(name: str, matrices: np.ndarray) -> None:
-    slack = 1e-5 * np.abs(matrices).max(axis=(-2, -1))
+    """Refuse what is no covariance, and mend in place one that rounding has left indefinite."""
+    peak, least = np.abs(matrices).max(axis=(-2, -1)), np.linalg.eigvalsh(matrices)[..., 0]
     skew = np.abs(matrices - matrices.conj().swapaxes(-2, -1)).max(axis=(-2, -1))
-    wrong = (skew > slack) | (np.linalg.eigvalsh(matrices)[..., 0] < -slack)
+    wrong = (skew > 1e-5 * peak) | (least < -1e-5 * peak)
     if wrong.any():
         raise InputError(
             f"{name}{np.argwhere(wrong)[0].tolist()} is no covariance; "
             "give Hermitian positive semidefinite matrices."
         )
+    if (rounded := np.maximum(skew, -least) > 1e-12 * peak).any():
+        values, vectors = np.linalg.eigh(matrices[rounded])
+        matrices[rounded] = (vectors * values.clip(0)[..., None, :]) @ vectors.conj().mT
 
 
 def _check_loudness(link: Link) -> None:

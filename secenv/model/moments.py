@@ -52,6 +52,11 @@ class Moments(NamedTuple):
         return self.rows[:, : self.users * self.user_rank : self.user_rank]
 
 
+def exact_moments(rows: np.ndarray, layout: Any) -> Moments:
+    """The moments of channels `[B, rows, N]` that are known exactly and scaled to unit noise."""
+    return Moments(rows, layout.users, layout.eavesdroppers)
+
+
 @inline
 def rows_of(layout: Layout, receiver: int) -> tuple[int, int]:
     """Where a receiver's rows begin and end."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from secenv import checks
 from secenv.checks import InputError
+from secenv.model.layout import layout_of
+from secenv.model.link import Link
 
 _SLACK = 1e-5
 """Room over the budget for a precoder that was normalised in single precision."""
@@ -19,7 +21,7 @@ class Precoder:
     The arrays are copied and are read-only afterwards; `precoder[i]` picks from a batch.
 
     Attributes:
-        beams: F, complex `[..., N, K]`; column k carries user k's symbol.
+        beams: F, complex `[..., N, K × streams]`; each user's streams stand side by side.
         noise: Φ, complex `[..., N, J]`; none unless given.
     """
 
@@ -76,25 +78,26 @@ def columns(precoder: Precoder) -> np.ndarray:
     return precoder.__dict__["_columns"]
 
 
-def from_columns(stacked: np.ndarray, users: int, shape: tuple[int, ...]) -> Precoder:
+def from_columns(stacked: np.ndarray, beams: int, shape: tuple[int, ...]) -> Precoder:
     """The reverse of `columns`, without a copy or a check."""
     both = stacked.reshape(shape + stacked.shape[1:]).mT
     both.setflags(write=False)
     precoder = object.__new__(Precoder)
-    precoder.__dict__.update(beams=both[..., :users], noise=both[..., users:], _columns=stacked)
+    precoder.__dict__.update(beams=both[..., :beams], noise=both[..., beams:], _columns=stacked)
     return precoder
 
 
 def columns_for(
-    precoder: Precoder, sizes: tuple[int, int, int], shape: tuple[int, ...], name: str = "precoder"
+    precoder: Precoder, link: Link, shape: tuple[int, ...], name: str = "precoder"
 ) -> np.ndarray:
     """`columns`, checked against a link's sizes and broadcast to the batch axes `shape`."""
     if not isinstance(precoder, Precoder):
         raise InputError(f"{name} is a {type(precoder).__name__}; give a secenv.Precoder.")
-    if precoder.beams.shape[-2:] != sizes[:2]:
+    sizes = link.users.shape[-1], layout_of(link).beams
+    if precoder.beams.shape[-2:] != sizes:
         raise InputError(
             f"{name} has beams of shape {precoder.beams.shape}; "
-            f"the link needs [..., N, K] = [..., {sizes[0]}, {sizes[1]}]."
+            f"the link needs [..., N, K × streams] = [..., {sizes[0]}, {sizes[1]}]."
         )
     stacked = columns(precoder)
     if precoder.shape == shape:

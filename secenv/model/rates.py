@@ -50,7 +50,7 @@ def rates(link: Link, precoder: Precoder) -> Rates:
             shape = link.shape  # columns_for names the mismatch
         members = np.arange(len(heard.rows)).reshape(link.shape)
         heard = heard.take(np.broadcast_to(members, shape).ravel())
-    scores = score(heard, columns_for(precoder, link.sizes, shape))
+    scores = score(heard, columns_for(precoder, link, shape))
     flat = scores.user, scores.leakage, scores.secrecy, scores.sum_secrecy
     return Rates(*(array.reshape(shape + array.shape[1:])[()] for array in flat))
 

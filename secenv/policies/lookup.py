@@ -16,6 +16,7 @@ from secenv import checks
 from secenv.channel.sources import AnyScenario
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
+from secenv.model.layout import layout_of
 from secenv.model.link import Link
 from secenv.model.precoder import Precoder, columns_for, from_columns
 from secenv.policies.policy import SB3_HINT, Policy, choose, open_loop, precoder_of
@@ -109,18 +110,18 @@ def _from_function(function: Any, options: dict[str, Any]) -> Policy:
 
     def precode(csi: Link) -> Precoder:
         found = [precoder_of(function(csi[b])) for b in range(csi.shape[0])]
-        return _stacked(found, csi.sizes)
+        return _stacked(found, csi)
 
     return Policy(precode=precode)
 
 
-def _stacked(precoders: list[Precoder], sizes: tuple[int, int, int]) -> Precoder:
+def _stacked(precoders: list[Precoder], link: Link) -> Precoder:
     """One batch of single precoders; those with fewer noise columns are filled up with zeros."""
-    each = [columns_for(one, sizes, (), "the policy's precoder")[0] for one in precoders]
-    batch = np.zeros((len(each), max(map(len, each)), sizes[0]), complex)
+    each = [columns_for(one, link, (), "the policy's precoder")[0] for one in precoders]
+    batch = np.zeros((len(each), max(map(len, each)), link.sizes[0]), complex)
     for member, columns in zip(batch, each, strict=True):
         member[: len(columns)] = columns
-    return from_columns(batch, sizes[1], (len(each),))
+    return from_columns(batch, layout_of(link).beams, (len(each),))
 
 
 def make_policy(spec: Any, env: Any) -> Callable[[np.ndarray], Any]:

@@ -91,7 +91,7 @@ def choose(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[An
     assert policy.precode is not None and isinstance(loop.task, Precode)
     link = loop.world.now.link if policy.sees_truth else loop.task.csi
     answer = policy.precode(link)
-    columns = columns_for(precoder_of(answer), link.sizes, link.shape, "the policy's precoder")
+    columns = columns_for(precoder_of(answer), link, link.shape, "the policy's precoder")
     if not isinstance(answer, Solution):
         return loop.task.encode(columns), {}
     report = {"iterations": answer.iterations, "converged": answer.converged}

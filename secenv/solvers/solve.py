@@ -126,7 +126,7 @@ def _check_alphas(alphas: Any, _: int) -> list[float]:
 
 
 def _check_start(name: str, options: dict[str, Any], link: Link) -> np.ndarray:
-    start = columns_for(options["start"], link.sizes, link.shape, "start")
+    start = columns_for(options["start"], link, link.shape, "start")
     given, asked = start.shape[1] - link.sizes[1], options.get("noise_columns")
     if asked and not given:
         noise = gpi(moments(link, "users"), asked, max_iterations=0).columns[:, link.sizes[1] :]

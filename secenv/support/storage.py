@@ -20,23 +20,9 @@ import numpy as np
 
 from secenv.checks import InputError
 from secenv.support import limits, safe_text
+from secenv.support.formats import FORMATS
 
 PathLike = str | os.PathLike[str]
-
-FORMATS = {
-    "scenario": 1,
-    "run": 1,
-    "comparison": 1,
-    "episode": 1,
-    "state": 1,
-    "solution": 1,
-    "figures": 1,
-    "bench": 1,
-    "sweep": 1,
-    "sweep-job": 1,
-    "leaderboard": 1,
-}
-"""The newest version of each stored format."""
 
 _SPARE_BYTES = 1 << 20
 
