@@ -17,12 +17,14 @@ from secenv import checks
 from secenv.checks import InputError, MissingExtraError
 from secenv.support.plugins import load_entry_point
 from secenv.support.safe_text import printable
+from secenv.support.terminal import tolerate_any_encoding
 
 _ORDER = ["demo", "list", "run", "solve", "compare", "train", "figures", "bench", "sweep"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
+    tolerate_any_encoding()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -75,5 +77,6 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 def _for_terminal(message: object) -> str:
     """A message with the readers' keywords spelt as the flags that they are here."""
-    text = re.sub(r"\b(variable|axes)=(?=[\"'])", r"--\1 ", printable(message))
+    text = re.sub(r"\b(overwrite|resume)=True", r"--\1", printable(message))
+    text = re.sub(r"\b(variable|axes)=(?=[\"'])", r"--\1 ", text)
     return re.sub(r"\b(variable|axes)=", r"--\1", text)

@@ -1,1 +1,1 @@
-"""What every layer leans on: limits, storage, seeds, safe text, plotting and plugins."""
+"""What every layer leans on: limits, storage, claims, seeds, text, plotting and plugins."""

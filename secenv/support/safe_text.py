@@ -22,12 +22,27 @@ def file_stem(text: object) -> str:
     return stem.encode()[:80].decode(errors="ignore") or "unnamed"
 
 
+def width(text: str) -> int:
+    """The columns that printable text fills in a terminal, where a Chinese character takes two."""
+    if text.isascii():
+        return len(text)
+    from wcwidth import wcswidth
+
+    return wcswidth(text)
+
+
+def pad(text: str, columns: int, *, right: bool = False) -> str:
+    """Printable text filled with spaces to `columns`, and set to the left or the `right`."""
+    spaces = " " * (columns - width(text))
+    return spaces + text if right else text + spaces
+
+
 def table(rows: Iterable[Sequence[object]]) -> str:
     """Rows as aligned text for a terminal: the first column to the left, the rest to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(width, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        "  ".join(pad(text, widths[i], right=i > 0) for i, text in enumerate(row)).rstrip()
         for row in cells
     )
 

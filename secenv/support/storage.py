@@ -8,7 +8,6 @@ import math
 import os
 import shutil
 import tempfile
-import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from secenv.checks import InputError
-from secenv.support import limits, safe_text
+from secenv.support import limits, safe_text, scratch
 from secenv.support.formats import FORMATS
 
 PathLike = str | os.PathLike[str]
@@ -58,8 +57,8 @@ def package_versions() -> dict[str, str]:
 def prepare_folder(path: PathLike, *, overwrite: bool = False, size: int = 0) -> Path:
     """Make an output folder, and check before long work that it will take `size` bytes."""
     folder = Path(path)
-    if not overwrite and folder.is_dir() and any(folder.iterdir()):
-        raise InputError(f"{folder} already holds files. Choose another, or pass --overwrite.")
+    if not overwrite and folder.is_dir() and not all(map(scratch.is_scratch, folder.iterdir())):
+        raise InputError(f"{folder} already holds files. Choose another, or pass overwrite=True.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder) as probe:
@@ -82,35 +81,38 @@ def prepare_file(path: PathLike, *, overwrite: bool = False, size: int = 0) -> P
     if file.is_dir():
         raise InputError(f"{file} is a folder; give the name of a file.")
     if file.exists() and not overwrite:
-        raise InputError(f"{file} exists. Choose another name, or pass --overwrite.")
+        raise InputError(f"{file} exists. Choose another name, or pass overwrite=True.")
     prepare_folder(file.parent, overwrite=True, size=size)
     return file
+
+
+@contextlib.contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Report a failure of the disk as an `InputError` that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}. "
+            "Check that its folder exists, is writable and has space."
+        ) from error
 
 
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix; it becomes `path` only once it is whole."""
     target = Path(path)
-    scratch = target.with_name(f".partial-{uuid.uuid4().hex}{target.suffix}")
-    try:
-        yield scratch
-        with scratch.open("rb+") as file:
+    with writing(target), scratch.place(target.parent, target.suffix) as partial:
+        yield partial
+        with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        scratch.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {target}: {error.strerror or error}. "
-            "Check that its folder exists, is writable and has space."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            scratch.unlink()
+        partial.replace(target)
 
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="")
 
 
 def to_json(document: Any) -> str:
@@ -157,8 +159,11 @@ def read_text(path: PathLike, limit: int = limits.TEXT_BYTES) -> str:
 
 def write_arrays(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
     """Write arrays and a JSON header as one .npz file, atomically."""
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, allow_pickle=False, header=to_json(header), **arrays)
+    with atomic(path) as partial, zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive:
+        # Before NumPy 2.2, `savez` cannot be told not to pickle.
+        for name, array in {"header": to_json(header), **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
 
 
 def read_arrays(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -174,6 +179,7 @@ def read_arrays(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, np
                 member.filename.removesuffix(".npy"): _read_member(archive, member)
                 for member in members
             }
+        arrays.pop("allow_pickle", None)  # secenv 0.1 stored this keyword under NumPy 2.0 and 2.1
         header = json.loads(str(arrays.pop("header", "null")))
     except InputError:
         raise
