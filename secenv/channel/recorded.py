@@ -12,14 +12,16 @@ import numpy as np
 
 from secenv import checks
 from secenv.channel.files import arrange, load_channels
-from secenv.channel.scenario import check_shared_fields
+from secenv.channel.rows import antenna_counts
+from secenv.channel.scenario import check_shared_fields, keep_layout, plain_fields
 from secenv.checks import InputError
-from secenv.model.layout import Layout
+from secenv.model.layout import Layout, layout_of, receiver_antennas
 from secenv.model.link import Link
 from secenv.model.precoder import power_of
+from secenv.support import limits
 
 _PLAUSIBLE_SNR_DB = (-30, 100)
-_FITTED = ("eavesdroppers", "antennas")
+_FITTED = ("eavesdroppers", "antennas", "streams")
 """Sizes that follow from the channels unless given, and follow anew when a field changes."""
 
 
@@ -31,15 +33,24 @@ class Recording:
         channels: A file for `load_channels`, or a complex array.
         variable: Which variable of the file holds the channels.
         axes: The order of its axes, if not "slot,receiver,antenna".
-        users: K: the first receivers are the users.
+        users: K: the first K × `user_antennas` rows of the receiver axis are the users'.
         eavesdroppers: M: the receivers after them; all that are left unless given.
         antennas: N: the first antennas; all unless given.
+        user_antennas: The consecutive rows that make one user.
+        eavesdropper_antennas: The consecutive rows that make one eavesdropper.
+        streams: The beams of each user; max(1, min(`user_antennas`, N // K)) unless given.
+        colluding: Whether the eavesdroppers pool their antennas into one receiver.
+        cancelling: Whether whoever overhears a message has already removed the other messages.
+        curious_users: Whether each user also overhears the other users' messages.
         snr_db: P/σ², applied to the channels after `normalise`.
         eavesdropper_snr_db: The eavesdroppers' P/σ², if it differs.
         normalise: "none"; "mean" scales all channels so that the users' mean power is 1 per
-            antenna; "receiver" scales each channel of each slot to 1, which removes path loss.
+            antenna; "receiver" scales each receiver in each slot to 1, which removes path loss.
         csi: As for `Scenario`. Delayed channels are those of the slot before. Covariances and the
-            correlation between slots are measured on the training slots.
+            correlation between slots are measured on the training slots. An estimate's error is
+            drawn from the episode's seed, with those covariances.
+        csi_error: The share of a channel's power that its estimate does not explain, 0 to 1.
+        eavesdropper_csi_error: The eavesdroppers', if it differs.
         split: The slots to play: "all", "train" (the first `train_share` of them) or "test".
         train_share: Where the test slots begin.
         slots: Steps in an episode, at most as many as the split holds.
@@ -53,10 +64,18 @@ class Recording:
     users: int = 2
     eavesdroppers: Any = None
     antennas: Any = None
+    user_antennas: int = 1
+    eavesdropper_antennas: int = 1
+    streams: Any = None
+    colluding: bool = False
+    cancelling: bool = False
+    curious_users: bool = False
     snr_db: float = 20.0
     eavesdropper_snr_db: float | None = None
     normalise: str = "none"
     csi: str = "perfect"
+    csi_error: float = 0.05
+    eavesdropper_csi_error: float | None = None
     split: str = "all"
     train_share: float = 0.8
     slots: int = 200
@@ -83,8 +102,7 @@ class Recording:
             values["channels"] = os.fspath(self.channels)
         if "_loaded" not in values:
             values["_loaded"] = self._load()
-        values["_data"] = _normalised(self._select(), self.users, self.normalise)
-        values["_layout"] = Layout(self.users, self.eavesdroppers)
+        values["_data"] = _normalised(self._select(), layout_of(self), self.normalise)
         if not self.span:
             raise InputError(
                 f"the {self.split} split of {len(self.data)} slot(s) is empty. "
@@ -94,7 +112,7 @@ class Recording:
 
     @property
     def data(self) -> np.ndarray:
-        """The receivers and antennas in use, normalised: `[all slots, K + M, N]`."""
+        """The channels in use, normalised: `[all slots, the receivers' antennas, N]`."""
         return self.__dict__["_data"]
 
     @property
@@ -111,16 +129,19 @@ class Recording:
 
         Unless the CSI is perfect, it holds the eavesdroppers' covariances too, for Cov solvers.
         """
-        own, theirs = np.split(self.data[self.span.start : self.span.stop], [self.users], axis=1)
-        covariances = None if self.csi == "perfect" else measure(self)[0][self.users :]
-        return Link(own, theirs, self.snr_db, self.eavesdropper_snr_db, covariances)
+        layout, played = layout_of(self), self.data[self.span.start : self.span.stop]
+        own, theirs = np.split(played, [layout.user_rows], axis=1)
+        covariances = None if self.csi == "perfect" else measure(self)[0][layout.user_rows :]
+        return Link(
+            own, theirs, self.snr_db, self.eavesdropper_snr_db, covariances, **layout.settings()
+        )
 
     def __repr__(self) -> str:
         return f"Recording({', '.join(f'{key}={v!r}' for key, v in self.settings().items())})"
 
     def settings(self) -> dict[str, Any]:
         """Every field as plain values. An array of channels is named by its digest."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        values = plain_fields(self)
         if not isinstance(self.channels, str):
             values["channels"] = f"array:{hashlib.sha256(self.data.tobytes()).hexdigest()[:16]}"
         return values
@@ -150,7 +171,7 @@ class Recording:
         doubts = []
         if self.axes is None and receivers > antennas:
             doubts.append("If its axes are in another order, name it with axes=.")
-        if self.eavesdroppers is None and receivers == self.users:
+        if self.eavesdroppers is None and receivers == self.users * receiver_antennas(self)[0]:
             doubts.append(
                 "That leaves no eavesdroppers. If they are another array of the file, "
                 'join the two as in variable="H+G".'
@@ -161,23 +182,34 @@ class Recording:
 
     def _select(self) -> np.ndarray:
         loaded = self.__dict__["_loaded"]
-        _, receivers, antennas = loaded.shape
+        (_, rows, antennas), (own, theirs) = loaded.shape, receiver_antennas(self)
         if self.eavesdroppers is None:
-            self.__dict__["eavesdroppers"] = max(receivers - self.users, 0)
+            left = max(rows - self.users * own, 0)
+            if left % theirs:
+                raise InputError(
+                    f"the users leave {left} of the channels' {rows} rows, which is no multiple of "
+                    f"eavesdropper_antennas={theirs}. Change users, or give "
+                    f"eavesdroppers={left // theirs} to leave the last rows out."
+                )
+            self.__dict__["eavesdroppers"] = left // theirs
         self.__dict__["antennas"] = self.antennas or antennas
-        if self.users + self.eavesdroppers > receivers or self.antennas > antennas:
+        needed = self.users * own + self.eavesdroppers * theirs
+        if needed > rows or self.antennas > antennas:
+            arrays = f" With their antennas they take {needed} rows." * (own * theirs > 1)
             raise InputError(
                 f"users={self.users}, eavesdroppers={self.eavesdroppers} and "
                 f"antennas={self.antennas} do not fit channels of (slots, receivers, antennas) = "
-                f"{loaded.shape}. Lower them, or name the file's order with axes=."
+                f"{loaded.shape}.{arrays} Lower them, or name the file's order with axes=."
             )
         check_shared_fields(self)
-        return loaded[:, : self.users + self.eavesdroppers, : self.antennas]
+        keep_layout(self)
+        return loaded[:, :needed, : self.antennas]
 
     def _check_snr(self) -> None:
         peak = np.abs(self.data).max()
         Link([[peak]], [[peak]], self.snr_db, self.eavesdropper_snr_db)  # refuses an overflow
-        power = power_of(self.data[:, : self.users]) / (self.users * self.antennas)
+        rows = layout_of(self).user_rows
+        power = power_of(self.data[:, :rows]) / (rows * self.antennas)
         typical_db = 10 * math.log10(max(np.median(power), 1e-300)) + self.snr_db
         if power.any() and not _PLAUSIBLE_SNR_DB[0] <= typical_db <= _PLAUSIBLE_SNR_DB[1]:
             warnings.warn(
@@ -187,12 +219,17 @@ class Recording:
             )
 
 
-def _normalised(data: np.ndarray, users: int, mode: str) -> np.ndarray:
+def _normalised(data: np.ndarray, layout: Layout, mode: str) -> np.ndarray:
     if mode == "none":
         return data
     data = data / np.abs(data).max(initial=1e-300)
     power = np.abs(data) ** 2
-    power = power.mean(axis=-1, keepdims=True) if mode == "receiver" else power[:, :users].mean()
+    if mode == "receiver":
+        sizes = antenna_counts(layout)
+        sums = np.add.reduceat(power.mean(axis=-1), sizes.cumsum() - sizes, axis=1)
+        power = (sums / sizes).repeat(sizes, axis=1)[..., None]
+    else:
+        power = power[:, : layout.user_rows].mean()
     return data / np.sqrt(np.where(power > 0, power, 1))
 
 
@@ -206,13 +243,15 @@ def episode_slots(scenario: Any) -> int:
 
 
 def measure(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    """Each receiver's covariance, and its correlation between slots, over the training slots."""
+    """Each row's covariance, and its correlation between slots, over the training slots."""
     train = recording.data[: int(len(recording.data) * recording.train_share)]
     if len(train) < 2:
         raise InputError(
             f"covariances and ageing are measured on the training slots, and there are "
             f"{len(train)}. Give more slots, or do without imperfect CSI, Cov solvers and Track."
         )
+    _, rows, antennas = train.shape
+    limits.check_work(32 * rows * antennas**2, f"{rows:,} covariances of {antennas:,} antennas")
     covariances = np.einsum("tri,trj->rij", train, train.conj(), optimize=True) / len(train)
     overlap = np.abs(np.einsum("trn,trn->r", train[1:], train[:-1].conj()))
     energy = np.sqrt(power_of(train[1:].swapaxes(0, 1)) * power_of(train[:-1].swapaxes(0, 1)))

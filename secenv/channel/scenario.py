@@ -10,11 +10,12 @@ from typing import Any
 from secenv import checks
 from secenv.channel import script
 from secenv.checks import InputError
-from secenv.model.layout import Layout
+from secenv.model.layout import read_layout
 from secenv.support import limits, storage
 
-CSI_MODES = ("perfect", "covariance", "delayed")
+CSI_MODES = ("perfect", "covariance", "delayed", "estimated")
 
+_RAYLEIGH = {"fading": "rayleigh", "snr_db": 10.0}
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "single-user": {"antennas": 4, "users": 1, "eavesdroppers": 3},
@@ -24,6 +25,11 @@ PRESETS: dict[str, dict[str, Any]] = {
     "covariance": {"csi": "covariance"},
     "delayed": {"csi": "delayed"},
     "tracking": {"slot_s": 0.002},
+    "rayleigh": _RAYLEIGH,
+    "estimated": _RAYLEIGH | {"csi": "estimated"},
+    "mimo": _RAYLEIGH | {"eavesdroppers": 2, "user_antennas": 2, "eavesdropper_antennas": 2},
+    "rician": {"rice_db": 10.0},
+    "colluding": {"colluding": True},
 }
 """What each preset changes from the defaults."""
 
@@ -49,12 +55,17 @@ _NUMBERS = {
     "speed_mps": (0, 1e4),
     "slot_s": (1e-9, 1e6),
     "csi_delay_s": (0, 1e6),
+    "csi_error": (0, 1),
+    "eavesdropper_csi_error": (0, 1),
+    "rice_db": (-100, 100),
 }
 _CHOICES = {
     "csi": CSI_MODES,
+    "fading": ("one-ring", "rayleigh"),
     "array": ("linear", "circular"),
     "eavesdropper_motion": ("follow", "roam", "stand"),
 }
+_POWER_DBM = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,12 +74,28 @@ class Scenario:
 
     Attributes:
         antennas: N, at the access point, which stands at the origin.
-        users: K, each with one antenna.
-        eavesdroppers: M, each with one antenna.
+        users: K, each of which is sent a message.
+        eavesdroppers: M, which try to overhear the messages.
+        user_antennas: The antennas of each user. Each antenna is a row of the channels.
+        eavesdropper_antennas: The antennas of each eavesdropper.
+        streams: The beams of each user; max(1, min(`user_antennas`, N // K)) unless given.
+        colluding: Whether the eavesdroppers pool their antennas into one receiver.
+        cancelling: Whether whoever overhears a message has already removed the other messages.
+        curious_users: Whether each user also overhears the other users' messages.
         power_dbm: The transmit power, or a (low, high) range to draw it from for each episode.
+            It is 20 unless given, and None under `snr_db`.
+        snr_db: A plain SNR, or a range, in place of power, path loss and shadowing: every entry of
+            a channel then has a mean power of 1.
         csi: What the access point knows: "perfect", "covariance" (users exactly, eavesdroppers
-            by covariance) or "delayed" (all channels `csi_delay_s` old, with their statistics).
+            by covariance), "delayed" (all channels `csi_delay_s` old, with their statistics) or
+            "estimated" (all channels with a Gaussian error, and their statistics).
         csi_delay_s: The age of delayed channels.
+        csi_error: The share of a channel's power that its estimate does not explain, 0 to 1.
+        eavesdropper_csi_error: The eavesdroppers', if it differs.
+        fading: "one-ring" (waves arrive from about the receiver's bearing) or "rayleigh"
+            (independent between antennas).
+        rice_db: If given, a line of sight along the bearing has this much more power than the
+            scattered waves. The mean power stays as it is.
         array: "linear" (along y, facing x) or "circular"; neighbours are half a wavelength apart.
         spread_deg: Arrivals are uniform within this angle either side of a receiver's bearing.
         ring_radius_m: If given, the spread is arctan(radius / distance) instead.
@@ -78,7 +105,8 @@ class Scenario:
         shadowing_distance_m: The walk after which shadowing's correlation is 1/e.
         bandwidth_mhz: With −174 dBm/Hz and the noise figure, this sets the noise power.
         noise_figure_db: The users' noise figure.
-        eavesdropper_noise_figure_db: The eavesdroppers', if it differs.
+        eavesdropper_noise_figure_db: The eavesdroppers', if it differs. Under `snr_db`, their SNR
+            is lower by the difference.
         min_distance_m: Users are uniform over the ring from here to `max_distance_m`.
         max_distance_m: The ring's outer radius.
         eavesdropper_radius_m: An eavesdropper starts within this distance of a random user.
@@ -94,9 +122,20 @@ class Scenario:
     antennas: int = 8
     users: int = 2
     eavesdroppers: int = 4
-    power_dbm: float | tuple[float, float] = 20.0
+    user_antennas: int = 1
+    eavesdropper_antennas: int = 1
+    streams: Any = None
+    colluding: bool = False
+    cancelling: bool = False
+    curious_users: bool = False
+    power_dbm: Any = None
+    snr_db: Any = None
     csi: str = "perfect"
     csi_delay_s: float = 0.002
+    csi_error: float = 0.05
+    eavesdropper_csi_error: float | None = None
+    fading: str = "one-ring"
+    rice_db: float | None = None
     array: str = "linear"
     spread_deg: float = 30.0
     ring_radius_m: float | None = None
@@ -126,11 +165,12 @@ class Scenario:
             )
         names = script.receiver_names(self.users, self.eavesdroppers)
         self.__dict__.update(
-            _layout=Layout(self.users, self.eavesdroppers),
-            power_dbm=_read_power(self.power_dbm),
+            _read_level(self.power_dbm, self.snr_db),
             waypoints=script.read_waypoints(self.waypoints, names),
-            events=script.read_events(self.events, names),
+            events=script.read_events(self.events, names, level_name(self)),
         )
+        keep_layout(self)
+        _refuse_idle_settings(self)
 
     @property
     def noise_dbm(self) -> tuple[float, float]:
@@ -142,8 +182,32 @@ class Scenario:
         )
 
     def settings(self) -> dict[str, Any]:
-        """Every field as plain values; `make_scenario(**settings)` rebuilds the scenario."""
-        return dataclasses.asdict(self) | {"waypoints": dict(self.waypoints)}
+        """Every field as plain values; `make_scenario(**settings)` rebuilds the scenario.
+
+        `streams` is None unless it was given, so that it goes on following the sizes.
+        """
+        return plain_fields(self) | {
+            "waypoints": dict(self.waypoints),
+            "events": tuple(script.event_settings(event) for event in self.events),
+        }
+
+
+def level_name(scenario: Any) -> str:
+    """The field that sets the power of a `Scenario` or a `Recording`: "power_dbm" or "snr_db"."""
+    return "power_dbm" if scenario.snr_db is None else "snr_db"
+
+
+def keep_layout(scenario: Any) -> None:
+    """Check the receivers of a `Scenario` or a `Recording`, and settle its `streams`."""
+    layout = read_layout(scenario, scenario.antennas, scenario.users, scenario.eavesdroppers)
+    given = None if scenario.streams is None else layout.streams
+    scenario.__dict__.update(layout.settings(), _layout=layout, _given_streams=given)
+
+
+def plain_fields(scenario: Any) -> dict[str, Any]:
+    """The fields of a `Scenario` or a `Recording`, with `streams` as it was given."""
+    values = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)}
+    return values | {"streams": scenario.__dict__["_given_streams"]}
 
 
 def check_shared_fields(scenario: Any) -> None:
@@ -161,14 +225,46 @@ def check_shared_fields(scenario: Any) -> None:
             values[name] = checks.choice(name, value, _CHOICES[name])
 
 
-def _read_power(power: Any) -> float | tuple[float, float]:
-    power = power.tolist() if hasattr(power, "tolist") else power
-    if not isinstance(power, list | tuple):
-        return checks.number("power_dbm", power, *script.POWER_RANGE_DBM)
-    ends = [checks.number("power_dbm", end, *script.POWER_RANGE_DBM) for end in power]
+def _read_level(power_dbm: Any, snr_db: Any) -> dict[str, Any]:
+    if snr_db is None:
+        return {
+            "power_dbm": _read_range("power_dbm", _POWER_DBM if power_dbm is None else power_dbm)
+        }
+    if power_dbm is not None:
+        raise InputError(
+            f"the scenario has both snr_db={snr_db} and power_dbm={power_dbm}, and each sets the "
+            "power. Keep snr_db for a plain SNR, or power_dbm for path loss and shadowing. "
+            "To take either out of a preset or a file, set it to None (null on the command line)."
+        )
+    return {"snr_db": _read_range("snr_db", snr_db)}
+
+
+def _read_range(name: str, value: Any) -> float | tuple[float, float]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, list | tuple):
+        return checks.number(name, value, *script.LEVEL_RANGE_DB)
+    ends = [checks.number(name, end, *script.LEVEL_RANGE_DB) for end in value]
     if len(ends) != 2 or ends[0] > ends[1]:
-        raise InputError(f"power_dbm={power} is no range; give a number or (low, high).")
+        raise InputError(f"{name}={value} is no range; give a number or (low, high).")
     return ends[0], ends[1]
+
+
+def _refuse_idle_settings(s: Scenario) -> None:
+    """A setting that the world would ignore must not pass for one that was applied."""
+    idle = {}
+    if s.snr_db is not None:
+        names = ["shadowing_distance_m", "bandwidth_mhz"]
+        names += [name for name in ("path_loss_exponent", "shadowing_db") if getattr(s, name)]
+        names += ["noise_figure_db"] * (s.eavesdropper_noise_figure_db is None)
+        idle |= dict.fromkeys(names, ("snr_db", "power_dbm in place of snr_db"))
+    if s.fading == "rayleigh":
+        names = ["spread_deg", "ring_radius_m"]
+        idle |= dict.fromkeys(names, ("fading='rayleigh'", "fading='one-ring'"))
+    for name, (cause, cure) in idle.items():
+        if (value := getattr(s, name)) != getattr(Scenario, name):
+            raise InputError(
+                f"{name}={value:g} has no effect with {cause}; leave it out, or give {cure}."
+            )
 
 
 def read_settings(source: storage.PathLike) -> dict[str, Any]:

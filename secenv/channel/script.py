@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,14 @@ Waypoints = tuple[tuple[str, tuple[tuple[float, float, float], ...]], ...]
 """For each scripted receiver, its name and its (time in s, x in m, y in m) points."""
 
 _NEEDS = {
-    "power": ("power_dbm",),
+    "power": ("power_dbm",),  # or snr_db in its place
     "arrive": ("receiver",),
     "leave": ("receiver",),
     "block": ("receiver", "loss_db"),
     "unblock": ("receiver",),
 }
-POWER_RANGE_DBM = (-100, 100)
+LEVEL_RANGE_DB = (-100, 100)
+"""The bounds of `power_dbm` and of a simulated world's `snr_db`."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Event:
             "arrive" brings it in; one that arrives before it ever leaves starts absent. "block"
             adds `loss_db` to the receiver's path loss until "unblock".
         receiver: Such as "user0" or "eavesdropper2", counted from 0.
+        power_dbm: The new transmit power.
+        loss_db: The loss that a blockage adds.
+        snr_db: The new SNR: what "power" takes in place of `power_dbm` where the scenario does.
     """
 
     time_s: float
@@ -41,21 +45,31 @@ class Event:
     receiver: str | None = None
     power_dbm: float | None = None
     loss_db: float | None = None
+    snr_db: float | None = None
 
     def __post_init__(self) -> None:
         values = self.__dict__
         values["time_s"] = checks.number("an event's time_s", self.time_s, 0)
         values["kind"] = checks.choice("event kind", self.kind, _NEEDS)
-        for name in ("receiver", "power_dbm", "loss_db"):
-            if (values[name] is None) == (name in _NEEDS[self.kind]):
+        needs = (
+            ("snr_db",) if self.kind == "power" and self.snr_db is not None else _NEEDS[self.kind]
+        )
+        for name in ("receiver", "power_dbm", "loss_db", "snr_db"):
+            if (values[name] is None) == (name in needs):
                 cure = "needs" if values[name] is None else "takes no"
                 raise InputError(f"the {self.kind} event at {self.time_s:g} s {cure} {name}.")
         if self.receiver is not None:
             values["receiver"] = _spelt(self.receiver)
-        if self.power_dbm is not None:
-            values["power_dbm"] = checks.number("power_dbm", self.power_dbm, *POWER_RANGE_DBM)
+        if self.kind == "power":
+            (level,) = needs
+            values[level] = checks.number(level, values[level], *LEVEL_RANGE_DB)
         if self.loss_db is not None:
             values["loss_db"] = checks.number("loss_db", self.loss_db, 0)
+
+
+def event_settings(event: Event) -> dict[str, Any]:
+    """An event as plain values. Stored scripts lack `snr_db` unless they use it."""
+    return {key: v for key, v in asdict(event).items() if key != "snr_db" or v is not None}
 
 
 def receiver_names(users: int, eavesdroppers: int) -> list[str]:
@@ -98,14 +112,22 @@ def read_waypoints(given: Any, names: list[str]) -> Waypoints:
     return tuple(sorted(checked.items()))
 
 
-def read_events(given: Any, names: list[str]) -> tuple[Event, ...]:
-    """Checked events in time order, from `Event`s or mappings of their fields."""
+def read_events(given: Any, names: list[str], level: str) -> tuple[Event, ...]:
+    """Checked events in time order, from `Event`s or mappings of their fields.
+
+    `level` is the field by which the scenario sets its power, as its events must.
+    """
     if not isinstance(given, list | tuple):
         raise InputError(f"events={given!r} is not a list; give a list of events.")
     events = [item if isinstance(item, Event) else _read_event(item) for item in given]
     for event in events:
         if event.receiver is not None:
             checks.choice("receiver", event.receiver, names)
+        elif getattr(event, level) is None:
+            raise InputError(
+                f"this scenario sets its power by {level}, so the power event at "
+                f"{event.time_s:g} s must give {level} too."
+            )
     return tuple(sorted(events, key=lambda event: event.time_s))
 
 
@@ -119,15 +141,15 @@ def _read_event(item: Any) -> Event:
 
 
 class Stage(NamedTuple):
-    """What the events so far have set: a power (or None), and each receiver's extra loss."""
+    """What the events so far have set: a power or SNR (or None), and each receiver's extra loss."""
 
-    power_dbm: float | None
+    level_db: float | None
     loss_db: np.ndarray  # infinite for a receiver that is absent
 
 
 def stage_at(events: tuple[Event, ...], names: list[str], time_s: float) -> Stage:
     """The state that `events` have brought about by `time_s`."""
-    power_dbm, loss_db, present = None, np.zeros(len(names)), np.ones(len(names), bool)
+    level_db, loss_db, present = None, np.zeros(len(names)), np.ones(len(names), bool)
     for event in reversed(events):
         if event.kind in ("arrive", "leave"):
             present[names.index(str(event.receiver))] = event.kind == "leave"
@@ -135,12 +157,12 @@ def stage_at(events: tuple[Event, ...], names: list[str], time_s: float) -> Stag
         if event.time_s > time_s * (1 + 1e-12):
             break
         if event.receiver is None:
-            power_dbm = event.power_dbm
+            level_db = event.power_dbm if event.snr_db is None else event.snr_db
         elif event.kind in ("arrive", "leave"):
             present[names.index(event.receiver)] = event.kind == "arrive"
         else:
             loss_db[names.index(event.receiver)] = event.loss_db or 0.0
-    return Stage(power_dbm, np.where(present, loss_db, math.inf))
+    return Stage(level_db, np.where(present, loss_db, math.inf))
 
 
 def position_at(points: tuple[tuple[float, float, float], ...], time_s: float) -> np.ndarray:

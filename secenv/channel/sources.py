@@ -11,6 +11,7 @@ from secenv.channel.recorded import Recording
 from secenv.channel.scenario import Scenario, read_settings
 from secenv.channel.world import World
 from secenv.checks import InputError
+from secenv.model.layout import RECEIVER_SETTINGS
 
 AnyScenario = Scenario | Recording
 ScenarioLike = str | os.PathLike[str] | Scenario | Recording
@@ -18,32 +19,54 @@ ScenarioLike = str | os.PathLike[str] | Scenario | Recording
 _FIELDS = {kind: [f.name for f in dataclasses.fields(kind)] for kind in (Scenario, Recording)}
 SCENARIO_KEYS = list(dict.fromkeys(_FIELDS[Scenario] + _FIELDS[Recording]))
 _SYNONYMS = {"max_episode_steps": "slots", "n_envs": "num_envs"}
+_CSI_ERRORS = ("csi_error", "eavesdropper_csi_error")
+_NEWER = (*RECEIVER_SETTINGS, *_CSI_ERRORS, "snr_db", "fading", "rice_db")
+"""Fields that stored settings may lack. Their defaults give the world that was meant."""
 
 
 def make_scenario(scenario: ScenarioLike = "default", **overrides: Any) -> AnyScenario:
     """A preset's name, a TOML file or a scenario, with some of its fields replaced.
 
-    With `channels=` the result is a `Recording`. An unknown key is an error that suggests the
-    nearest one.
+    Args:
+        scenario: What to start from. `secenv list` names the presets.
+        **overrides: Fields of `Scenario`; or, with `channels=`, of `Recording`. An unknown key is
+            an error that suggests the nearest one.
+
+    Returns:
+        A `Scenario`, or a `Recording` if there are `channels`.
     """
+    if isinstance(scenario, Scenario | Recording) and not overrides:
+        return scenario
     if isinstance(scenario, Recording):
-        return scenario.changed(_checked(overrides, Recording)) if overrides else scenario
+        _require_estimates(overrides, scenario.csi)
+        return scenario.changed(_checked(overrides, Recording))
     if isinstance(scenario, Scenario):
-        if not overrides:
-            return scenario
         plain = Scenario().settings()
         settings = {key: v for key, v in scenario.settings().items() if v != plain[key]}
     elif isinstance(scenario, str | os.PathLike):
         settings = read_settings(scenario)
+        _require_estimates(settings, overrides.get("csi", "perfect"))
     else:
         raise InputError(
             f"scenario={scenario!r} is not a preset's name, a TOML file or a Scenario."
         )
+    _require_estimates(overrides, settings.get("csi", "perfect"))
     settings |= overrides
     if settings.get("channels") is None:
         settings.pop("channels", None)
         return Scenario(**_checked(settings, Scenario))
     return Recording(**_checked(settings, Recording))
+
+
+def with_newer_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored `settings()`, completed with the fields that an older secenv did not have.
+
+    The result compares equal to today's stored settings of the same scenario. Other keys are kept,
+    and no file is opened.
+    """
+    kind = Scenario if stored.get("channels") is None else Recording
+    missing = [f for f in dataclasses.fields(kind) if f.name in _NEWER and f.name not in stored]
+    return {**stored, **{field.name: field.default for field in missing}}
 
 
 def split_settings(
@@ -77,6 +100,18 @@ def open_world(scenario: AnyScenario, batch: int, statistics: bool = False) -> W
     return World(scenario, batch, statistics)
 
 
+def _require_estimates(given: Mapping[str, Any], inherited_csi: Any) -> None:
+    """An error level given without a CSI mode is a slip. Beside one it is not, as in a sweep."""
+    if "csi" in given or str(inherited_csi).strip().lower() == "estimated":
+        return
+    for name in _CSI_ERRORS:
+        if given.get(name) is not None:
+            raise InputError(
+                f"{name}={given[name]} has no effect with csi={inherited_csi!r}; "
+                "give csi='estimated' too."
+            )
+
+
 def _checked(settings: dict[str, Any], kind: type[AnyScenario]) -> dict[str, Any]:
     for key in settings:
         if key in _FIELDS[kind]:
@@ -84,12 +119,12 @@ def _checked(settings: dict[str, Any], kind: type[AnyScenario]) -> dict[str, Any
         if key not in SCENARIO_KEYS:
             raise checks.unknown("setting", key, _FIELDS[kind])
         if kind is Scenario:
+            hint = " (here, eavesdropper_noise_figure_db sets it)" * (key == "eavesdropper_snr_db")
             raise InputError(
-                f"{key} applies to recorded channels; give channels= too, or leave it out "
-                "(the simulated world's power is power_dbm)."
+                f"{key} applies to recorded channels; give channels= too, or leave it out{hint}."
             )
+        hint = " (a recording's power is snr_db)" * (key == "power_dbm")
         raise InputError(
-            f"{key} applies to the simulated world, not to channels=; leave it out "
-            "(a recording's power is snr_db)."
+            f"{key} applies to the simulated world, not to channels=; leave it out{hint}."
         )
     return settings

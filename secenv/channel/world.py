@@ -174,7 +174,7 @@ class World:
             *csi.bridge(ageing * going, delay),
         )
         return _Plan(
-            np.column_stack([part.ravel() for part in parts]), ageing, delay, stage.power_dbm
+            np.column_stack([part.ravel() for part in parts]), ageing, delay, stage.level_db
         )
 
     def _waypoints(self, slot: int) -> np.ndarray:

@@ -117,7 +117,7 @@ def test_bad_files(tmp_path, content, message):
         ({"scenario": "absent.toml"}, "cannot read absent.toml"),
         ({"scenario": {"users": 2}}, "not a preset's name"),
         ({"eavesdropers": 1}, "Did you mean 'eavesdroppers'"),
-        ({"snr_db": 10}, "power is power_dbm"),
+        ({"normalise": "mean"}, "give channels= too"),
         ({"antennas": 0}, "antennas=0 is out of range"),
         ({"antennas": 2.5}, "antennas=2.5 is not whole"),
         ({"users": True}, "users=True is not a number"),
