@@ -1,8 +1,10 @@
-"""`secenv demo` runs outside the checkout, installed from a wheel and from a git URL."""
+"""secenv works once installed: from a wheel, from a git URL, and with its oldest dependencies."""
 
 import os
 import subprocess
 import sys
+import tomllib
+import venv
 from pathlib import Path
 
 import pytest
@@ -29,3 +31,32 @@ def test_the_demo_runs_from_an_install(tmp_path, source):
     assert "unfolded (shipped)" in python("-m", "secenv", "demo", "--steps", 5000, **installed)
     assert (tmp_path / "results/demo/comparison.png").exists()
     assert (tmp_path / "site/secenv/py.typed").exists()
+
+
+def lower_bounds():
+    """The core dependencies and Stable-Baselines3, each at the oldest version that we allow.
+
+    PyTorch stays at its tested version, since older ones bring gigabytes of CUDA libraries. The
+    other extras take the newest versions that fit.
+    """
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    agents = project["optional-dependencies"]["agents"]
+    oldest = project["dependencies"] + [line for line in agents if "stable-baselines3" in line]
+    torch = [line for line in (ROOT / "constraints.txt").read_text().split() if "torch==" in line]
+    return [line.replace(">=", "==") for line in oldest] + torch
+
+
+def test_every_core_dependency_declares_a_lower_bound():
+    assert [line for line in lower_bounds() if "==" not in line] == []
+
+
+@pytest.mark.slow
+def test_the_quick_suite_passes_at_the_lower_bounds(tmp_path):
+    venv.create(tmp_path / "venv", with_pip=True)
+    python = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin") / "python"
+    environment = {key: value for key, value in os.environ.items() if "PYTEST" not in key}
+    for arguments in (
+        ["pip", "install", "--quiet", *lower_bounds(), "--editable", ".[dev]"],
+        ["pytest", "--quiet", "-n", "2", "-p", "no:cacheprovider"],
+    ):
+        subprocess.run([python, "-m", *arguments], check=True, cwd=ROOT, env=environment)
