@@ -5,7 +5,6 @@ nothing heavy until it runs.
 """
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,49 +14,50 @@ from typing import Any
 import secenv
 from secenv import checks
 from secenv.checks import InputError, MissingExtraError
+from secenv.commands.advice import respell
 from secenv.support.plugins import load_entry_point
 from secenv.support.safe_text import printable
 from secenv.support.terminal import tolerate_any_encoding
 
-_ORDER = ["demo", "list", "run", "solve", "compare", "train", "figures", "bench", "sweep"]
+_ORDER = ["demo", "list", "run", "solve", "compare", "curve", "train", "sweep", "figures", "bench"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     tolerate_any_encoding()
+    flags: dict[str, Any] = {}
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message, flags)
+            command = _command(list(sys.argv[1:] if arguments is None else arguments))
+            if command is None:
+                return 0
+            flags |= vars(command)
+            return command.run() or 0
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, MissingExtraError, OSError, MemoryError) as error:
-        print(f"secenv: error: {_for_terminal(error) or 'out of memory'}", file=sys.stderr)
+        _tell("error", str(error) or "out of memory", flags)
         return 2
     except KeyboardInterrupt:
         print("secenv: interrupted", file=sys.stderr)
         return 130
 
 
-def _dispatch(arguments: list[str]) -> int:
+def _command(arguments: list[str]) -> Any:
+    """The command to run, or None if the words only ask for the overview or the version."""
     entries = {entry.name: entry for entry in metadata.entry_points(group="secenv.commands")}
     if not arguments or arguments[0] in ("-h", "--help"):
         print(_overview(entries))
-        return 0
+        return None
     if arguments[0] == "--version":
         print(secenv.__version__)
-        return 0
-    import tyro
+        return None
+    from secenv.commands.parsing import parse
 
     name = checks.choice("command", arguments[0], entries)
-    command = tyro.cli(
-        load_entry_point(entries[name]),
-        args=arguments[1:],
-        prog=f"secenv {name}",
-        config=(tyro.conf.FlagCreatePairsOff,),
-    )
-    return command.run() or 0
+    return parse(load_entry_point(entries[name]), arguments[1:], f"secenv {name}")
 
 
 def _overview(entries: dict[str, metadata.EntryPoint]) -> str:
@@ -68,15 +68,12 @@ def _overview(entries: dict[str, metadata.EntryPoint]) -> str:
         except (InputError, ImportError, AttributeError) as error:
             summary = f"(unavailable: {error})"
         lines.append(f"  {name:12} {summary}")
+    lines += [
+        "",
+        "Begin with `secenv demo`. `secenv list` names the tasks, presets and policies.",
+    ]
     return "\n".join(lines)
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"secenv: warning: {_for_terminal(message)}", file=sys.stderr)
-
-
-def _for_terminal(message: object) -> str:
-    """A message with the readers' keywords spelt as the flags that they are here."""
-    text = re.sub(r"\b(overwrite|resume)=True", r"--\1", printable(message))
-    text = re.sub(r"\b(variable|axes)=(?=[\"'])", r"--\1 ", text)
-    return re.sub(r"\b(variable|axes)=", r"--\1", text)
+def _tell(kind: str, message: object, flags: dict[str, Any]) -> None:
+    print(f"secenv: {kind}: {respell(printable(message), flags)}", file=sys.stderr)

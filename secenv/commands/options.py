@@ -1,6 +1,5 @@
 """Flags that several commands share."""
 
-import math
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Any
 
@@ -8,18 +7,44 @@ import tyro
 
 from secenv import checks
 from secenv.checks import InputError
+from secenv.commands.advice import flag_for
 
-_WHOLE = tyro.constructors.PrimitiveConstructorSpec(
+
+def _shown_as(metavar: str | None) -> Any:
+    """A flag's look in --help, where a default of "not given" goes unsaid."""
+
+    def hint(default: str) -> str:
+        return "" if default in ("None", "False") else f"(default: {default})"
+
+    return tyro.conf.arg(metavar=metavar, help_behavior_hint=hint)
+
+
+def read_span(name: str, text: str) -> float | tuple[float, float] | None:
+    """A number, or a range from LOW,HIGH."""
+    if text == "None":
+        return None
+    try:
+        low, *high = map(float, text.strip("[]()").split(","))
+    except ValueError:
+        pass
+    else:
+        if len(high) <= 1:
+            return (low, high[0]) if high else low
+    raise InputError(f"{name} {text!r} is no number or range; give one like 10, or 0,10.")
+
+
+_SPAN = tyro.constructors.PrimitiveConstructorSpec(
     nargs=1,
-    metavar="INT",
-    instance_from_str=lambda words: checks.whole("value", checks.parse_value(words[0]), -math.inf),
-    is_instance=lambda value: value is None or isinstance(value, int),
+    metavar="X|LOW,HIGH",
+    instance_from_str=lambda words: read_span("value", words[0]),
+    is_instance=lambda value: value is None or isinstance(value, float | tuple),
     str_from_instance=lambda value: [str(value)],
 )
-Count = Annotated[int | None, _WHOLE]
-"""A whole number, also as 8.0 or 1e6."""
-Number = Annotated[float | None, tyro.conf.arg(metavar="NUMBER")]
-Text = Annotated[str | None, tyro.conf.arg(metavar="TEXT")]
+Count = Annotated[int | None, _shown_as("INT")]
+Number = Annotated[float | None, _shown_as("NUMBER")]
+Span = Annotated[float | tuple[float, float] | None, _SPAN, _shown_as(None)]
+Text = Annotated[str | None, _shown_as("TEXT")]
+Switch = Annotated[bool, _shown_as(None)]
 Pairs = Annotated[list[str], tyro.conf.UseAppendAction, tyro.conf.arg(metavar="KEY=VALUE")]
 
 _KEYWORDS = {"scenario", "task", "batch", "num_envs", "progress", "hyperparameters"}
@@ -31,15 +56,37 @@ class ScenarioFlags:
     """Flags that override the fields of a scenario."""
 
     antennas: Count = None
-    """N."""
+    """The transmitter's antennas, N."""
     users: Count = None
-    """K."""
+    """The number of users, K."""
     eavesdroppers: Count = None
-    """M."""
-    power_dbm: Number = None
-    """The transmit power."""
+    """The number of eavesdroppers, M."""
+    user_antennas: Count = None
+    """The antennas of each user."""
+    eavesdropper_antennas: Count = None
+    """The antennas of each eavesdropper."""
+    streams: Count = None
+    """The data streams sent to each user."""
+    colluding: Switch = False
+    """The eavesdroppers pool their antennas."""
+    cancelling: Switch = False
+    """Whoever overhears a message has removed the other messages."""
+    curious_users: Switch = False
+    """Each user overhears the other users' messages."""
+    power_dbm: Span = None
+    """The transmit power, or a range from which each episode draws it."""
+    snr_db: Span = None
+    """A plain SNR, or a range, in place of power, path loss and shadowing. For your own channels
+    it is the transmit power over the noise power (20 unless given)."""
+    fading: Text = None
+    """one-ring, or rayleigh (independent between antennas)."""
+    rice_db: Number = None
+    """Adds a line of sight, with this Rice factor."""
     csi: Text = None
-    """perfect, covariance or delayed."""
+    """What the transmitter knows of the channels: perfect, covariance (only the statistics of the
+    eavesdroppers'), delayed (old ones) or estimated (noisy ones)."""
+    csi_error: Number = None
+    """With --csi estimated, the share of a channel's power that its estimate misses."""
     slots: Count = None
     """Steps in an episode."""
     channels: Text = None
@@ -48,12 +95,10 @@ class ScenarioFlags:
     """Which variable of the file holds the channels."""
     axes: Text = None
     """The order of its axes, if not slot,receiver,antenna."""
-    snr_db: Number = None
-    """P/σ² for your own channels (20 unless given)."""
     normalise: Text = None
     """For your own channels: none, mean or receiver."""
     set: Pairs = field(default_factory=list)
-    """Any other setting, such as array=circular. May be repeated."""
+    """Any other setting, such as array=circular or colluding=false."""
 
     def overrides(self) -> dict[str, Any]:
         """The settings that were given, as keywords for `make_scenario`."""
@@ -62,7 +107,10 @@ class ScenarioFlags:
         taken = {f.name for f in fields(self)} - flags.keys() | _KEYWORDS
         if clashes := pairs.keys() & taken:
             raise InputError(f"{min(clashes)} is not for --set; see the command's --help.")
-        return {name: value for name, value in flags.items() if value is not None} | pairs
+        given = {name: v for name, v in flags.items() if v is not None and v is not False}
+        for name in sorted(given.keys() & pairs.keys()):
+            raise InputError(f"{name} is given both as {flag_for(name)} and with --set; keep one.")
+        return given | pairs
 
 
 def parse_pairs(pairs: list[str]) -> dict[str, Any]:
@@ -72,5 +120,7 @@ def parse_pairs(pairs: list[str]) -> dict[str, Any]:
         key, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f"{pair!r} has no value; write KEY=VALUE.")
-        settings[key.strip().replace("-", "_")] = checks.parse_value(value)
+        if (key := key.strip().replace("-", "_")) in settings:
+            raise InputError(f"{key} is given twice; keep one.")
+        settings[key] = checks.parse_value(value)
     return settings

@@ -1,0 +1,121 @@
+"""Flags: ranges, repeats and malformed values; advice spelt as flags; narrow encodings."""
+
+import io
+import sys
+from dataclasses import dataclass, field
+from importlib import metadata
+
+import pytest
+
+from secenv import InputError
+from secenv.cli import main
+from secenv.commands.advice import respell
+from secenv.commands.options import Pairs, ScenarioFlags, parse_pairs
+from secenv.commands.parsing import parse
+from secenv.support import safe_text
+from secenv.support.terminal import progress_bar
+
+
+@dataclass
+class Command(ScenarioFlags):
+    seed: int = 0
+    rate: float = 1.0
+    hyper: Pairs = field(default_factory=list)
+    overwrite: bool = False
+
+
+def read(line):
+    command = parse(Command, line.split(), "test")
+    return command.overrides() | parse_pairs(command.hyper)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("", {}),
+        ("--power-dbm 0,10", {"power_dbm": (0, 10)}),
+        ("--snr_db -10,-5", {"snr_db": (-10, -5)}),
+        ("--power-dbm=[0,10] --rice-db -3", {"power_dbm": (0, 10), "rice_db": -3}),
+        ("--snr-db 0 --eavesdroppers 0", {"snr_db": 0, "eavesdroppers": 0}),
+        ("--slots 1e3 --users 2.0 --streams None", {"slots": 1000, "users": 2}),
+        ("--colluding --set cancelling=false", {"colluding": True, "cancelling": False}),
+        ("--set a=1 --set b=2 --hyper c=3 --hyper d=4", {"a": 1, "b": 2, "c": 3, "d": 4}),
+    ],
+)
+def test_what_flags_mean(line, expected):
+    assert read(line) == expected
+
+
+def test_a_long_seed_keeps_every_digit():
+    assert parse(Command, ["--seed", str(2**63 + 1)], "test").seed == 2**63 + 1
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--set antennas=4 --antennas 6", "both as --antennas and with --set"),
+        ("--set colluding=false --colluding", "both as --colluding"),
+        ("--set rice-db=4 --set rice_db=6", "rice_db is given twice"),
+        ("--hyper gamma=0 --hyper gamma=1", "gamma is given twice"),
+        ("--power-dbm 1 --power_dbm=2", "--power-dbm is given twice"),
+        ("--csi delayed --csi perfect", "--csi is given twice"),
+        ("--power-dbm 0,10,20", "'0,10,20' is no number or range"),
+        ("--snr-db 10dB", "--snr-db '10dB' is no number or range"),
+        ("--rice-db 0,10", "--rice-db '0,10' is not a number"),
+        ("--rate x", "--rate 'x' is not a number"),
+        ("--seed None", "--seed 'None' is not a number"),
+        ("--antennas 2.5", "not whole"),
+        ("--antennas inf", "out of range"),
+        ("--antennas --users 2", "--antennas has no value"),
+        ("--colluding false", "--colluding takes no value"),
+    ],
+)
+def test_a_repeat_or_a_malformed_value_is_one_clear_error(line, message):
+    with pytest.raises(InputError, match=message):
+        read(line)
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("Choose another, or pass overwrite=True.", "Choose another, or pass --overwrite."),
+        ("give channels= too, or snr_db=.", "give --channels too, or --snr-db."),
+        ("use axes='slot,user'", "use --axes 'slot,user'"),
+        ("Set one with csi_cost=.", "Set one with --set csi_cost=VALUE."),
+        ("give it with hyperparameters=.", "give it with --hyper."),
+        ("users=0 and csi='x' and rate=.5 and slots=True", None),
+        ("give either act= or precode=, as in f(1, overwrite=True)", None),
+        ("with --set csi_cost=.", None),
+    ],
+)
+def test_advice_is_spelt_as_flags(message, expected):
+    assert respell(message, vars(Command())) == (expected or message)
+
+
+@pytest.mark.parametrize("encoding", ["cp936", "cp1252", "ascii"])
+def test_every_help_survives_a_narrow_encoding(encoding, monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", pipe)
+    assert main(["--help"]) == main(["list"]) == 0
+    for entry in metadata.entry_points(group="secenv.commands"):
+        with pytest.raises(SystemExit, match="0"):
+            main([entry.name, "--help"])
+    print("P/σ² ± 1")
+    printed = pipe.buffer.getvalue().decode(encoding)
+    assert "\\u" not in printed
+    assert printed.endswith(
+        {"cp936": "P/σ^2 ± 1\n", "cp1252": "P/sigma² ± 1\n", "ascii": "P/sigma^2 +/- 1\n"}[encoding]
+    )
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_bar_is_drawn_only_in_a_terminal(terminal, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
+    stream.isatty = lambda: terminal
+    with progress_bar(total=2) as bar:
+        bar.refresh()
+    assert bool(stream.getvalue()) == terminal
+
+
+def test_wide_characters_keep_a_table_aligned():
+    assert safe_text.table([("预编码", 1), ("zf", "十")]) == "预编码   1\nzf      十"
