@@ -11,13 +11,15 @@ from secenv import checks
 from secenv.channel.files import npy
 from secenv.channel.files.axes import Layout
 from secenv.channel.files.contents import Array
-from secenv.channel.files.text import Sheet, read_sheet, series_numbers
+from secenv.channel.files.text import NAME_TITLE, NOTE_TITLE, Sheet, read_sheet, series_numbers
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
-from secenv.support import limits, storage
+from secenv.support import storage
 
 _ACTION_TITLE = re.compile(r"actions?[\W_]*\d*", re.I)
-_OTHER_TITLE = re.compile(r"|#|slot|step|index|time(_s)?|unnamed: 0|(note|comment)s?", re.I)
+_OTHER_TITLE = re.compile(
+    rf"|#|slot|step|index|time(_s)?|unnamed: 0|{NOTE_TITLE.pattern}|{NAME_TITLE.pattern}", re.I
+)
 _CHANNEL_CURE = re.compile(r"(?:; write (?:it|them) like|\. [^.]*axes=).*")
 """The text reader's advice that only channel files can follow."""
 
@@ -28,7 +30,7 @@ def read_actions(path: storage.PathLike) -> np.ndarray:
     if not file.is_file():
         raise InputError(f"there is no file {file}; check the path of the actions.")
     if file.suffix.lower() == ".npz":
-        raise InputError(f"{file} is not a list of actions; to play a record again, use --replay.")
+        raise InputError(f"{file} is not a list of actions; if it is a record, replay it instead.")
     try:
         values = {".json": _from_json, ".npy": _from_npy}.get(file.suffix.lower(), _from_text)(file)
     except InputError as error:
@@ -77,13 +79,12 @@ def _from_text(file: Path) -> np.ndarray:
 
 def _refuse_lost_header(sheet: Sheet) -> None:
     """Titles that do not fit the rows pass for a caption, and then counters would be actions."""
-    lines = storage.read_text(sheet.file, limits.FILE_BYTES).split("\n")
-    line, cells = sheet.rows[0]
-    for number, text in enumerate(lines[: line - 1], 1):
-        if re.search(r"action_?\d|\b(slot|step|index)\W*[,;\t]", text, re.I):
+    for line, titles, _ in sheet.above:
+        if re.search(r"action_?\d|\b(slot|step|index)\W*[,;\t]", ",".join(titles), re.I):
             raise InputError(
-                f"{sheet.file}, line {number}, has titles that do not fit the {len(cells)} "
-                "cell(s) of the rows below. Give each column a title and values."
+                f"{sheet.file}, line {line}, has titles that do not fit the "
+                f"{len(sheet.rows[0].cells)} cell(s) of the rows below. Give each column a title "
+                "and values."
             )
 
 

@@ -1,6 +1,6 @@
-"""Recorded channels, read from MATLAB, NumPy, HDF5 and text files."""
+"""Recorded channels, read from MATLAB, Octave, NumPy, HDF5 and text files."""
 
-from secenv.channel.files.axes import arrange
-from secenv.channel.files.loading import load_channels
+from secenv.channel.files.arranging import arrange
+from secenv.channel.files.loading import load_channels, matching_files, read_channels
 
-__all__ = ["arrange", "load_channels"]
+__all__ = ["arrange", "load_channels", "matching_files", "read_channels"]

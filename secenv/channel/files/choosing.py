@@ -1,28 +1,22 @@
 """Finding the channels among a file's contents, by `variable=` or by elimination."""
 
+import contextlib
 import difflib
+import itertools
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from secenv.channel.files.contents import (
-    Array,
-    Group,
-    Node,
-    Other,
-    child_name,
-    join_parts,
-    leaves,
-    part_pairs,
-)
+from secenv.channel.files.contents import Array, Group, Node, Other, child_name, leaves, listing
+from secenv.channel.files.parts import Units, join, part_pairs, polar_pairs
 from secenv.checks import InputError
 from secenv.support.safe_text import printable
 
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[({]*[\])}])")
 _STEP = re.compile(r"\[[^\]]*\]|\{[^}]*\}|\([^)]*\)|[^/.\[({]+|[\[({]")
-_LISTED = 12
 
 
 def requested_names(variable: str | Sequence[str] | None) -> list[str]:
@@ -42,14 +36,6 @@ def requested_names(variable: str | Sequence[str] | None) -> list[str]:
     return [name.strip() for name in names]
 
 
-def choose(contents: Group, names: Sequence[str], source: str) -> Array:
-    """The array that `names` ask for or, without names, the only one that could be channels."""
-    if not names:
-        return _only_candidate(contents, source)
-    arrays = [_find(contents, name, source) for name in names]
-    return arrays[0] if len(arrays) == 1 else _joined(arrays[0], arrays[1], source)
-
-
 def match_name(name: str, known: Collection[str]) -> str | None:
     """The member of `known` that `name` spells: exactly, or alone in another letter case."""
     if name in known:
@@ -58,49 +44,135 @@ def match_name(name: str, known: Collection[str]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def listing(items: Iterable[object]) -> str:
-    """The first few of `items`, for a message."""
-    texts = list(map(printable, items))
-    rest = f" and {len(texts) - _LISTED:,} more" if len(texts) > _LISTED else ""
-    return (", ".join(texts[:_LISTED]) or "nothing") + rest
+@dataclass(frozen=True)
+class Search:
+    """The search of one file, `source`, whose magnitudes and phases would be in `units`."""
 
+    source: str
+    units: Units
 
-def _find(contents: Group, path: str, source: str) -> Array:
-    if list(contents.members) == [""]:
-        raise InputError(f"{source} holds one array without a name; leave out variable={path!r}.")
-    nodes = {leaf.name: leaf for leaf in leaves(contents)}
-    if name := match_name(path.lstrip("/"), nodes):  # a name may itself hold dots or brackets
-        return _only_candidate(nodes[name], source)
-    if array := _follow(contents, _STEP.findall(path), source):
-        return array
-    nearest = difflib.get_close_matches(path, nodes, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise InputError(
-        f"{source} has no variable {path!r}.{hint} Set variable= to one of: "
-        f"{listing(nodes.values())}."
-    )
+    def choose(self, contents: Group, names: Sequence[str]) -> Array:
+        """The array that `names` ask for or, without names, the only one that could be channels."""
+        if not names:
+            return self._only_candidate(contents)
+        arrays = [self._find(contents, name) for name in names]
+        return arrays[0] if len(arrays) == 1 else self._joined(*arrays)
 
-
-def _follow(node: Node, steps: Sequence[str], source: str) -> Array | None:
-    """The array at the end of a path's `steps`; None if they lead nowhere."""
-    if not steps or isinstance(node, Other):
-        return _only_candidate(node, source)
-    if not isinstance(node, Group):
-        return None
-    step, *rest = steps
-    if step.strip("[]{}() ") in ("*", ":") and node.shape:
-        arrays = [_follow(cell, rest, source) for cell in node.members.values()]
-        name = "/".join([child_name(node.name, "*"), *rest])
-        return (
-            _stacked(name, list(filter(None, arrays)), source)
-            if any(arrays) and all(arrays)
-            else None
+    def _find(self, contents: Group, path: str) -> Array:
+        if list(contents.members) == [""]:
+            raise InputError(
+                f"{self.source} holds one array without a name; leave out variable={path!r}."
+            )
+        nodes = {leaf.name: leaf for leaf in leaves(contents)}
+        if name := match_name(path.lstrip("/"), nodes):  # a name may itself hold dots or brackets
+            return self._only_candidate(nodes[name])
+        if array := self._follow(contents, _STEP.findall(path)):
+            return array
+        arrays = {name: node for name, node in nodes.items() if isinstance(node, Array)}
+        nearest = difflib.get_close_matches(path, arrays, n=1)
+        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        raise InputError(
+            f"{self.source} has no variable {path!r}.{hint} It holds: {listing(nodes.values())}."
         )
-    key = _key(step, node.shape or (1, 1))
-    if member := match_name(key, node.members):
-        return _follow(node.members[member], rest, source)
-    is_lone_struct = key == "0" and node.shape is None and bool(rest)
-    return _follow(node, rest, source) if is_lone_struct else None
+
+    def _follow(self, node: Node, steps: Sequence[str]) -> Array | None:
+        """The array at the end of a path's `steps`; None if they lead nowhere."""
+        if not steps or isinstance(node, Other):
+            return self._only_candidate(node)
+        if not isinstance(node, Group):
+            return None
+        step, *rest = steps
+        if step.strip("[]{}() ") in ("*", ":") and node.shape:
+            arrays = [self._follow(cell, rest) for cell in node.members.values()]
+            name = "/".join([child_name(node.name, "*"), *rest])
+            whole = any(arrays) and all(arrays)
+            return self._stacked(name, list(filter(None, arrays))) if whole else None
+        key = _key(step, node.shape or (1, 1))
+        if member := match_name(key, node.members):
+            return self._follow(node.members[member], rest)
+        is_lone_struct = key == "0" and node.shape is None and bool(rest)
+        return self._follow(node, rest) if is_lone_struct else None
+
+    def _only_candidate(self, node: Node) -> Array:
+        found = list(leaves(node))
+        if len(found) == 1 and isinstance(other := found[0], Other):
+            raise InputError(
+                printable(f"{self.source}: {other.name or 'it'} is {other.kind}. {other.cure}")
+            )
+        if not (candidates := self._candidates(node)):
+            raise InputError(
+                f"{self.source}: found {listing(found)}, and no array of numbers. "
+                "Save the channels as one."
+            )
+        if len(candidates) == 1:
+            return candidates[0]
+        raise InputError(
+            f"{self.source} holds several arrays that could be the channels: "
+            f"{listing(candidates)}. {printable(' '.join(self._advice(node, candidates)))}"
+        )
+
+    def _candidates(self, node: Node) -> list[Array]:
+        """Real arrays that are no larger than a complex one describe it, as coordinates do."""
+        arrays = self._paired([leaf for leaf in leaves(node) if isinstance(leaf, Array)])
+        candidates = list(filter(_could_be_channels, arrays)) or arrays
+        most = max((math.prod(a.shape) for a in candidates if a.is_complex), default=-1)
+        return [array for array in candidates if array.is_complex or math.prod(array.shape) > most]
+
+    def _advice(self, node: Node, candidates: list[Array]) -> Iterator[str]:
+        best = max(candidates, key=lambda array: (array.is_complex, math.prod(array.shape)))
+        yield f'Choose one with variable=, such as variable="{best.name}".'
+        first, second, *more = sorted(candidates, key=lambda array: array.name.lower() != "h")
+        alike = {(array.shape[:-2], array.shape[-1:], array.is_complex) for array in candidates}
+        if best.is_complex and not more and len(alike) == 1:
+            yield (
+                f"If {first.name} holds the users and {second.name} the eavesdroppers, use "
+                f'variable="{first.name}+{second.name}".'
+            )
+        for one, other in itertools.pairwise(() if best.is_complex else candidates):
+            if one.shape == other.shape == best.shape:
+                yield f'For a real and an imaginary part, use variable="{one.name},{other.name}".'
+                break
+        for group in (node, *node.members.values()) if isinstance(node, Group) else ():
+            if isinstance(group, Group) and group.shape and best.name.startswith(f"{group.name}/"):
+                _, *field = best.name.removeprefix(f"{group.name}/").split("/")
+                with contextlib.suppress(InputError):
+                    if stack := self._follow(group, ["*", *field]):
+                        yield f'To stack cells as a first axis, use variable="{stack.name}".'
+
+    def _paired(self, arrays: list[Array]) -> list[Array]:
+        """`arrays`, with each pair such as H_real and H_imag, or H_abs and H_angle, made one."""
+        real = [array for array in arrays if not array.is_complex]
+        names = [array.name for array in real]
+        has_complex = any(array.is_complex and _could_be_channels(array) for array in arrays)
+        places = part_pairs(names) or ([] if has_complex else polar_pairs(names))
+        pairs = [(real[i], real[j]) for i, j in places if real[i].shape == real[j].shape]
+        paired = {array.name for pair in pairs for array in pair}
+        return [self._joined(*pair) for pair in pairs] + [a for a in arrays if a.name not in paired]
+
+    def _joined(self, first: Array, second: Array) -> Array:
+        if first.shape != second.shape or first.is_complex or second.is_complex:
+            raise InputError(
+                f"{self.source}: {listing([first, second])} are not a real and an imaginary part. "
+                "Give variable= one array, or two real ones of the same shape."
+            )
+        names = first.name, second.name
+        return Array(
+            ",".join(names),
+            first.shape,
+            np.result_type(np.complex64, first.dtype, second.dtype),
+            lambda: join(first.fetch(), second.fetch(), names, self.units, self.source),
+        )
+
+    def _stacked(self, name: str, arrays: list[Array]) -> Array:
+        first = arrays[0]
+        if odd := next((array for array in arrays if array.shape != first.shape), None):
+            raise InputError(
+                f"{self.source}: {listing([first, odd])} differ in shape, so they cannot be "
+                "stacked. Choose one with variable=."
+            )
+        dtype = np.result_type(*{array.dtype for array in arrays})
+        shape = (len(arrays), *first.shape)
+        return Array(name, shape, dtype, lambda: np.stack([array.fetch() for array in arrays]))
 
 
 def _key(step: str, shape: tuple[int, ...]) -> str:
@@ -116,64 +188,7 @@ def _key(step: str, shape: tuple[int, ...]) -> str:
     return step
 
 
-def _only_candidate(node: Node, source: str) -> Array:
-    found = list(leaves(node))
-    if len(found) == 1 and isinstance(other := found[0], Other):
-        raise InputError(printable(f"{source}: {other.name or 'it'} is {other.kind}. {other.cure}"))
-    arrays = _join_named_parts([leaf for leaf in found if isinstance(leaf, Array)], source)
-    candidates = list(filter(_could_be_channels, arrays)) or arrays
-    if len(candidates) == 1:
-        return candidates[0]
-    if not candidates:
-        raise InputError(
-            f"{source}: found {listing(found)}, and no array of numbers. Save the channels as one."
-        )
-    options = [f'Choose one with variable=, such as variable="{candidates[0].name}".']
-    if len(real := [array.name for array in candidates if array.dtype.kind != "c"]) > 1:
-        options.append(f'For a real and an imaginary part, use variable="{real[0]},{real[1]}".')
-    for group in (node, *node.members.values()) if isinstance(node, Group) else ():
-        if isinstance(group, Group) and group.shape and len({a.shape for a in candidates}) == 1:
-            options.append(f'To stack cells as a first axis, use variable="{group.name}/*".')
-    raise InputError(
-        f"{source} holds several arrays that could be the channels: {listing(candidates)}. "
-        + printable(" ".join(options[:3]))
-    )
-
-
 def _could_be_channels(array: Array) -> bool:
     """Scalars and real vectors beside a larger array are settings, such as a list of SNRs."""
     long_axes = sum(length > 1 for length in array.shape)
-    return math.prod(array.shape) > 0 and long_axes >= (1 if array.dtype.kind == "c" else 2)
-
-
-def _join_named_parts(arrays: list[Array], source: str) -> list[Array]:
-    """`arrays`, with each pair such as H_real and H_imag made one."""
-    real = [array for array in arrays if array.dtype.kind != "c"]
-    named = [(real[i], real[j]) for i, j in part_pairs([array.name for array in real])]
-    pairs = [pair for pair in named if pair[0].shape == pair[1].shape]
-    paired = {array.name for pair in pairs for array in pair}
-    single = [array for array in arrays if array.name not in paired]
-    return [_joined(*pair, source) for pair in pairs] + single
-
-
-def _joined(real: Array, imag: Array, source: str) -> Array:
-    if real.shape != imag.shape or "c" in (real.dtype.kind, imag.dtype.kind):
-        raise InputError(
-            f"{source}: {listing([real, imag])} are not a real and an imaginary part. "
-            "Give variable= one array, or two real ones of the same shape."
-        )
-    dtype = np.result_type(np.complex64, real.dtype, imag.dtype)
-    name = f"{real.name},{imag.name}"
-    return Array(name, real.shape, dtype, lambda: join_parts(real.fetch(), imag.fetch()))
-
-
-def _stacked(name: str, arrays: list[Array], source: str) -> Array:
-    first = arrays[0]
-    if odd := next((array for array in arrays if array.shape != first.shape), None):
-        raise InputError(
-            f"{source}: {listing([first, odd])} differ in shape, so they cannot be stacked. "
-            "Choose one with variable=."
-        )
-    dtype = np.result_type(*{array.dtype for array in arrays})
-    shape = (len(arrays), *first.shape)
-    return Array(name, shape, dtype, lambda: np.stack([array.fetch() for array in arrays]))
+    return math.prod(array.shape) > 0 and long_axes >= (1 if array.is_complex else 2)

@@ -1,17 +1,17 @@
-"""What a binary file holds, whatever its format: a tree of arrays that are read on demand."""
+"""What a file of variables holds, whatever its format: a tree of arrays that are read on demand."""
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from secenv.channel.files.parts import join_parts, part_pairs
 from secenv.checks import InputError
 from secenv.support import limits
+from secenv.support.safe_text import printable
 
-_PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"))
+_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,13 @@ class Array:
         check_size(math.prod(self.shape) * self.dtype.itemsize, source)
         return self.fetch()
 
+    @property
+    def is_complex(self) -> bool:
+        """Whether the values have imaginary parts."""
+        return self.dtype.kind == "c"
+
     def __str__(self) -> str:
-        kind = "complex" if self.dtype.kind == "c" else "real"
+        kind = "complex" if self.is_complex else "real"
         return f"{self.name or 'one array'} ({size_text(self.shape)} {kind})"
 
 
@@ -97,34 +102,6 @@ def stored_array(
     return Array(name, shape, np.result_type(np.complex64, dtype[0], dtype[1]), fetch_complex)
 
 
-def join_parts(real: Any, imag: Any) -> np.ndarray:
-    """real + j·imag, without the arithmetic that would turn an infinity into NaN."""
-    limits.check_work(16 * np.size(real), "these channels")
-    values = np.empty(np.shape(real), np.complex128)
-    with np.errstate(invalid="ignore"):
-        values.real, values.imag = real, imag
-    return values
-
-
-def part_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The positions of names that differ only as H_real and H_imag, or re0 and im0, do."""
-    unused: dict[str, deque[int]] = defaultdict(deque)
-    for position, name in enumerate(names):
-        unused[name.lower()].append(position)
-    pairs = []
-    for position, name in enumerate(names):
-        if partner := next(filter(unused.get, _imaginary_names(name.lower())), None):
-            pairs.append((position, unused[partner].popleft()))
-    return pairs
-
-
-def _imaginary_names(name: str) -> Iterator[str]:
-    for real, imag in _PART_WORDS:
-        for before, found, after in (name.partition(real), name.rpartition(real)):
-            if found:
-                yield before + imag + after
-
-
 def check_size(size: int, source: object) -> None:
     """Refuse data that would unpack to `size` bytes, if that is over the limit."""
     if size > limits.FILE_BYTES:
@@ -137,3 +114,10 @@ def check_size(size: int, source: object) -> None:
 def size_text(shape: Sequence[int]) -> str:
     """A shape as "5×3×16"."""
     return "×".join(map(str, shape)) or "scalar"
+
+
+def listing(items: Iterable[object]) -> str:
+    """The first few of `items`, for a message."""
+    texts = list(map(printable, items))
+    rest = f" and {len(texts) - _LISTED:,} more" if len(texts) > _LISTED else ""
+    return (", ".join(texts[:_LISTED]) or "nothing") + rest

@@ -1,118 +1,127 @@
-"""Recognising a file's format, and handing it to the reader for that format."""
+"""`load_channels`: the channels in one file, or in a file for each slot."""
 
-import contextlib
+import glob
 import os
-import struct
-import tokenize
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from secenv.channel.files import hdf5, matlab, npy
+from secenv.channel.files import labels
+from secenv.channel.files.arranging import arrange_together, other_reading
 from secenv.channel.files.axes import Layout
-from secenv.channel.files.choosing import choose, requested_names
-from secenv.channel.files.contents import Group
+from secenv.channel.files.choosing import Search, requested_names
+from secenv.channel.files.contents import check_size, listing, size_text
+from secenv.channel.files.labels import Channels
+from secenv.channel.files.opening import open_contents
 from secenv.channel.files.tables import read_table
 from secenv.checks import InputError
 from secenv.support.safe_text import printable
 from secenv.support.storage import PathLike
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-_HEAD_BYTES = 4096
-_DAMAGE = (
-    *(ValueError, TypeError, LookupError, EOFError, OSError, RuntimeError, SyntaxError),
-    *(struct.error, tokenize.TokenError, zipfile.BadZipFile, zlib.error),
-)
-"""What the parsers raise on bytes that break their format."""
+Variable = str | Sequence[str] | None
 
 
 def load_channels(
-    path: PathLike,
-    variable: str | Sequence[str] | None = None,
-    axes: str | Sequence[str] | None = None,
+    path: PathLike, variable: Variable = None, axes: str | Sequence[str] | None = None
 ) -> np.ndarray:
-    """Read channels from a .mat, .npy, .npz, HDF5 or CSV file.
+    """Read channels from a MATLAB, Octave, .npy, .npz, HDF5 or CSV file.
 
     Args:
-        path: The file. Nothing in it is unpickled or run.
-        variable: Which array or column to read, where there are several: ``"H"``, ``"data.H"``,
-            ``"H_total/0"``, or ``"H_re,H_im"`` for real and imaginary parts. ``"H+G"`` reads two
+        path: The file; nothing in it is unpickled or run. A pattern such as `"sample_*.npy"`
+            reads several files as consecutive slots, in the order of their numbers.
+        variable: Which array or column to read, where there are several: `"H"`, `"data.H"`,
+            `"H_total/0"`, or `"H_re,H_im"` for real and imaginary parts. `"H+G"` reads two
             arrays and puts the receivers of the second after those of the first.
-        axes: The order of the file's axes, such as ``"antenna,receiver,slot"``. The default is
-            slot, receiver, antenna, and a matrix is one slot. For real numbers, say what they
-            are: an axis named ``real/imag``, ``antenna:pairs``, ``antenna:halves``, or the
-            extra word ``real-only``.
+        axes: The order of the file's axes, such as `"antenna,receiver,slot"`. The default is
+            slot, receiver, antenna, and a matrix is one slot. Of further axes, a number picks
+            that index, `sum` adds one up, and a repeated name merges them. For real numbers, say
+            what they are: an axis named `real/imag`, `antenna:pairs`, `antenna:halves`, or the
+            extra word `real-only`.
 
     Returns:
-        A C-ordered complex128 array ``[slot, receiver, antenna]``.
+        A C-ordered complex128 array `[slot, receiver, antenna]`. Receivers that a table names as
+        eavesdroppers come last.
 
     Raises:
         InputError: The file is damaged, too large or ambiguous.
     """
+    return read_channels(path, variable, axes).values
+
+
+def read_channels(
+    path: PathLike, variable: Variable = None, axes: str | Sequence[str] | None = None
+) -> Channels:
+    """`load_channels`, with what the file says of its receivers."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is a {type(path).__name__}; give the name of a channel file.")
-    if isinstance(variable, str) and "+" in variable.strip("+"):
-        return _joined({name: load_channels(path, name, axes) for name in variable.split("+")})
-    file = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~name.csv")
-    names, layout = requested_names(variable), Layout.parse(axes)
-    with _open(file) as contents:
-        if contents is not None:
-            array = choose(contents, names, str(file))
-            source = f"{file}: {printable(array.name)}" if array.name else str(file)
-            return layout.arrange(array.read(source), source)
-    return read_table(file, names, layout)
-
-
-def _joined(parts: dict[str, np.ndarray]) -> np.ndarray:
-    if len({part.shape[::2] for part in parts.values()}) > 1:
-        shapes = {name: part.shape for name, part in parts.items()}
-        raise InputError(
-            f"cannot join the receivers of arrays whose slots or antennas differ: {shapes}. "
-            "If the axes are in another order, name it with axes=."
-        )
-    return np.concatenate(list(parts.values()), axis=1)
-
-
-@contextlib.contextmanager
-def _open(file: Path) -> Iterator[Group | None]:
-    """The contents of a binary file, known by its first bytes; None for a text file."""
-    head = _head(file)
-    try:
-        if head.startswith(npy.SIGNATURE):
-            yield npy.read_npy(file)
-        elif head.startswith(npy.ZIP_SIGNATURE):
-            with npy.open_npz(file) as contents:
-                yield contents
-        elif hdf5.recognises(head):
-            with hdf5.open_hdf5(file, matlab=head.startswith(b"MATLAB")) as contents:
-                yield contents
-        elif file.suffix.lower() in _TEXT_SUFFIXES and not head.startswith(b"MATLAB 5.0 MAT"):
-            yield None
-        elif matlab.recognises(head):
-            yield matlab.read_mat(file)
-        else:
+    several = isinstance(variable, str) and "+" in variable.strip("+")
+    wanted = list(map(requested_names, str(variable).split("+") if several else [variable]))
+    layout, files = Layout.parse(axes), matching_files(path)
+    if not files and "*" in str(path):
+        raise InputError(f"no file matches {printable(path)}. Check the path.")
+    first, *rest = files or [Path(path)]
+    channels, doubt = _read(first, wanted, layout)
+    for warning in filter(None, [doubt, _doubt_of_series(files)]):
+        warnings.warn(warning, stacklevel=3)
+    slots, size = [channels.values], channels.values.nbytes
+    for file in rest:
+        more, _ = _read(file, wanted, layout)
+        if (more.values.shape[1:], more.names) != (channels.values.shape[1:], channels.names):
             raise InputError(
-                f"{file} is cut short or in an unknown format. Give a MATLAB file (save it with "
-                f"-v7 or -v7.3), .npy, .npz, HDF5, or text named {', '.join(_TEXT_SUFFIXES)}."
+                f"{_described(file, more)}, but {_described(first, channels)}. Narrow the pattern "
+                "to files with the same receivers and antennas."
             )
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(
-            f"{file} is damaged or cut short ({printable(error)}). Copy or save it again."
-        ) from error
+        slots.append(more.values)
+        check_size(size := size + more.values.nbytes, path)
+    return channels._replace(values=np.concatenate(slots)) if rest else channels
 
 
-def _head(file: Path) -> bytes:
-    try:
-        with file.open("rb") as stream:
-            head = stream.read(_HEAD_BYTES)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"cannot read {printable(file)}: {reason}. Check the path.") from None
-    if not head:
-        raise InputError(f"{file} is empty. Copy or save it again.")
-    return head
+def matching_files(path: PathLike) -> list[Path]:
+    """The file at `path`, or those that its `*` and `?` match, in the order of their numbers."""
+    text = os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises on "~name.csv")
+    if os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        return [Path(text)]
+    names = sorted(glob.glob(text.replace("[", "[[]")))  # noqa: PTH207
+    return [Path(names[i]) for i in labels.numbered_order(names)]
+
+
+def _read(file: Path, wanted: list[list[str]], layout: Layout) -> tuple[Channels, str | None]:
+    """The channels of one file, and a warning if its axes could be meant in another way."""
+    with open_contents(file) as contents:
+        if contents is not None:
+            chosen = [Search(str(file), layout.units).choose(contents, names) for names in wanted]
+            sources = [f"{file}: {printable(a.name)}" if a.name else str(file) for a in chosen]
+            arrays = [array.read(source) for array, source in zip(chosen, sources, strict=True)]
+    if contents is None:
+        tables = [read_table(file, names, layout) for names in wanted]
+        if len(tables) == 1:
+            return tables[0], None
+        arrays, layout = [table.values for table in tables], Layout()
+        sources = [f"{file}: {listing(names)}" for names in wanted]
+    blocks = arrange_together(arrays, layout, sources)
+    doubt = other_reading(arrays, layout, sources[0])
+    if len(blocks) == 1:
+        return Channels(blocks[0]), doubt
+    return labels.side_by_side(blocks, [",".join(names) for names in wanted]), doubt
+
+
+def _described(file: Path, channels: Channels) -> str:
+    names = f" ({listing(channels.names)})" if channels.names else ""
+    return f"{file} gives {size_text(channels.values.shape)}{names}"
+
+
+def _doubt_of_series(files: list[Path]) -> str | None:
+    """A warning if a pattern has caught a stray file, or if a slot's file is missing."""
+    names = [str(file) for file in files]
+    if stray := [name for name in names if labels.stem(name) != labels.stem(names[0])]:
+        return (
+            f"{names[0]} and {stray[0]} differ in more than a number, so the slots follow the "
+            "alphabet. Narrow the pattern if one of them does not belong."
+        )
+    steps = np.abs(np.diff([labels.numbers_in(name) for name in names], axis=0)) if names else []
+    if len(steps) and steps.any(axis=0).sum() == 1 and not np.allclose(steps, steps[0]):
+        gap = int(steps.sum(axis=1).argmax())
+        return f"{names[gap + 1]} is taken as the slot after {names[gap]}. Is a file missing?"
+    return None

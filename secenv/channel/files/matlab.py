@@ -22,8 +22,8 @@ from secenv.channel.files.contents import (
     cells,
     check_size,
     child_name,
-    join_parts,
 )
+from secenv.channel.files.parts import join_parts
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
@@ -67,6 +67,14 @@ def read_mat(file: Path) -> Group:
 def sparse(name: str) -> Other:
     """The node for a sparse matrix."""
     return Other(name, "a sparse matrix", "Convert it with full() before saving.")
+
+
+def from_parts(name: str, parts: list[np.ndarray]) -> Array:
+    """The node for real values, or for a real and an imaginary part."""
+    if len(parts) == 1:
+        return Array(name, parts[0].shape, parts[0].dtype, lambda: parts[0])
+    dtype = np.result_type(np.complex64, *parts)
+    return Array(name, parts[0].shape, dtype, lambda: join_parts(*parts))
 
 
 def _elements(data: memoryview, order: str) -> Iterator[_Element]:
@@ -132,9 +140,7 @@ def _numbers(name: str, shape: tuple[int, ...], body: list[_Element], is_complex
     parts = [element.numbers().reshape(shape, order="F") for element in body]
     if len(parts) != 1 + is_complex:
         raise ValueError(f"{name} has {len(parts)} of its {1 + is_complex} parts")
-    if is_complex:
-        return Array(name, shape, np.result_type(np.complex64, *parts), lambda: join_parts(*parts))
-    return Array(name, shape, parts[0].dtype, lambda: parts[0])
+    return from_parts(name, parts)
 
 
 def _struct(name: str, shape: tuple[int, ...], body: list[_Element]) -> Node:

@@ -23,6 +23,12 @@ def read_npy(file: Path) -> Group:
     return Group("", {"": _array("", lambda: file.open("rb"), file.stat().st_size)})
 
 
+def holds_pickle(file: Path) -> bool:
+    """Whether a zip archive is one that `torch.save` wrote."""
+    with zipfile.ZipFile(file) as archive:
+        return any(name.endswith("data.pkl") for name in archive.namelist())
+
+
 @contextlib.contextmanager
 def open_npz(file: Path) -> Iterator[Group]:
     """The arrays of an .npz file."""

@@ -2,9 +2,10 @@
 
 import contextlib
 import csv
+import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from secenv.channel.files.axes import Layout, axis_named
-from secenv.channel.files.contents import check_size, part_pairs
+from secenv.channel.files.contents import check_size
+from secenv.channel.files.parts import part_pairs, polar_pairs
 from secenv.checks import InputError
 from secenv.support import limits
-from secenv.support.storage import read_text
+
+NOTE_TITLE = re.compile(r"(note|comment|remark|description)s?", re.I)
+NAME_TITLE = re.compile(r"(name|label|role)s?", re.I)
 
 _BYTES_PER_CHARACTER = 24
 """About what a character of the file costs once it is held in Python's strings and lists."""
@@ -31,6 +35,9 @@ _PLAIN = re.compile(r"[-+.0-9eE]*")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _COMMENT = re.compile(r"\s*(%+|#+(?![A-Z/0]+[!?]|N/A|#|[,;\t]|$))\s*")
 """A comment's opening. A spreadsheet's #N/A, #DIV/0! and #### are damaged data instead."""
+_QUOTED = re.compile(r'(?:^|(?<=[,;\t| ]))"(?:[^"]|"")*+"(?= *(?:[,;\t|]|$))', re.M)
+_BREAK = "\v"
+"""Stands for a line end inside a quoted cell."""
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
 
 
@@ -39,6 +46,8 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    width: int
+    """How many cells it has with them."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,12 @@ class Sheet:
     header: list[str]
     rows: list[Row]
     layout: Layout
+    above: list[Row]
+    """The titles and comments before the data."""
+
+    def title(self, column: int) -> str:
+        """The title of one column, if there is a header."""
+        return self.header[column] if self.header else ""
 
     def column(self, index: int) -> list[str]:
         """The cells of one column."""
@@ -82,6 +97,11 @@ class Sheet:
         cure = "write it like -1234.5 or 1.5-2i."
         if row is self.rows[0] and not self.header:
             cure += f' If this line is a title or a header, add "header:{row.line}" to axes=.'
+        elif self.header and not any(self.column(column)):
+            problem, cure = (
+                f"is empty, as is all under {self.title(column)!r}",
+                "remove that title.",
+            )
         raise self.error(row, column, f"{problem}; {cure}")
 
     def _check_commas(self, columns: Sequence[int]) -> None:
@@ -103,25 +123,41 @@ class Sheet:
 
 def read_sheet(file: Path, layout: Layout) -> Sheet:
     """The header and the data of a text file; titles, comments and empty rows are left out."""
+    lines = dict(_numbered_lines(decoded(file).translate(_TYPOGRAPHY)))
+    comments = {n for n, line in lines.items() if _COMMENT.match(line)}
+    body = {n: line for n, line in lines.items() if n > (layout.header or 0) and n not in comments}
+    delimiter = _delimiter(list(body.values()), layout.decimal_comma)
+    lines |= {n: _COMMENT.sub("", lines[n], 1) for n in comments}
+    rows = [row for n, line in lines.items() if (row := _row(n, line, delimiter)).cells]
+    candidates = [row for row in rows if row.line in body]
+    data = candidates[_first_data_row(candidates, file) :]
+    above = [row for row in rows if row.line < data[0].line]
+    plain = delimiter != " " and bool(above) and above[-1].line in body
+    header = _header(above, data, last_is_plain=plain)
+    if header and header.line in body:  # below the titles, any row with a number is data
+        between = (row for row in above if row.line > header.line and row.line in body)
+        data = [row for row in between if _count_numbers(row.cells)] + data
+    if not header and layout.header is None and _numbers_the_columns(data, file):
+        header = data.pop(0)
+    titles = header.cells if header else []
+    return Sheet(file, titles, _padded(data, titles, file), layout, above)
+
+
+def decoded(file: Path) -> str:
+    """A file's text. Code pages agree on numbers, so cp1252 stands in for all of them."""
     check_size(size := file.stat().st_size, file)
     limits.check_work(size * _BYTES_PER_CHARACTER, f"reading {file} as text")
-    lines = read_text(file, limits.FILE_BYTES).translate(_TYPOGRAPHY).split("\n")
-    comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line)}
-    skipped = layout.header or 0
-    body = [line for n, line in enumerate(lines, 1) if n > skipped and n not in comments]
-    delimiter = _delimiter(body, layout.decimal_comma)
-    rows = [
-        Row(n, cells)
-        for n, line in enumerate(lines, 1)
-        if (cells := _split(_COMMENT.sub("", line, 1) if n in comments else line, delimiter))
-    ]
-    data = [row for row in rows if row.line > skipped and row.line not in comments]
-    data = data[_first_data_row(data, file) :]
-    width = _usual_width(data)
-    header = _header([row for row in rows if row.line < data[0].line], width)
-    if not header and layout.header is None and _numbers_the_columns(data, file):
-        header = data.pop(0).cells
-    return Sheet(file, header, _padded(data, len(header) or width, file), layout)
+    data = file.read_bytes()
+    try:
+        text = data.decode(encoding := json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    if "\0" in text:
+        raise InputError(
+            f"{file} is not text. Read raw numbers with numpy.fromfile, and store them with "
+            "numpy.save."
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def parse_number(cell: str) -> complex | None:
@@ -155,6 +191,24 @@ def series_numbers(titles: Sequence[str]) -> list[int]:
     return [int(match[2]) for match in matches]
 
 
+def _count_numbers(cells: Sequence[str]) -> int:
+    return sum(parse_number(cell.strip()) is not None for cell in cells)
+
+
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """A quoted cell may run over several lines, but stray quotes never swallow a row of data."""
+
+    def unbroken(quoted: re.Match[str]) -> str:
+        rest = (re.split(r"[,;\t|]", line) for line in quoted[0].split("\n")[1:])
+        is_data = any(2 * _count_numbers(cells) >= len(cells) > 1 for cells in rest)
+        return quoted[0] if is_data else quoted[0].replace("\n", _BREAK)
+
+    number, text = 1, text.replace(_BREAK, " ")
+    for line in (_QUOTED.sub(unbroken, text) if '"' in text else text).split("\n"):
+        yield number, line.replace(_BREAK, " ")
+        number += 1 + line.count(_BREAK)
+
+
 def _delimiter(lines: list[str], decimal_comma: bool) -> str:
     """The delimiter that makes the most of the last lines numbers; " " is any white space."""
     sample = [line for line in lines if re.search(r"\d", line)][-_SAMPLED_LINES:]
@@ -175,10 +229,14 @@ def _split(line: str, delimiter: str) -> list[str]:
     if '"' in line:
         with contextlib.suppress(csv.Error):
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    cells = [cell.strip() for cell in cells]
+    return [cell.strip() for cell in cells]
+
+
+def _row(number: int, line: str, delimiter: str) -> Row:
+    width = len(cells := _split(line, delimiter))
     while cells and not cells[-1]:
         cells.pop()
-    return cells
+    return Row(number, cells, width)
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -191,7 +249,7 @@ def _first_data_row(rows: list[Row], file: Path) -> int:
     width = _usual_width([row for row in rows if any(map(resembles_number, row.cells))])
     for position, row in enumerate(rows):
         filled = list(filter(None, row.cells))
-        numbers = sum(parse_number(cell) is not None for cell in filled)
+        numbers = _count_numbers(filled)
         full = len(row.cells) >= width and 2 * len(filled) > width
         doubtful = sum(map(resembles_number, filled))
         if 2 * numbers > len(filled) or (doubtful and (full or doubtful == len(filled) > 1)):
@@ -199,24 +257,38 @@ def _first_data_row(rows: list[Row], file: Path) -> int:
     raise InputError(f"{file} has no rows of numbers; write them like 1.5-2i,0.5+1i.")
 
 
-def _header(above: list[Row], width: int) -> list[str]:
-    """Of the rows above the data, the last that uses known column names, or else that fits."""
+def _header(above: list[Row], data: list[Row], last_is_plain: bool) -> Row | None:
+    """Of the rows above the data, the last that uses known column names, or else that fits.
+
+    A row with more cells than the data may be a header over empty columns, or a caption. It is a
+    header if it reads like one, or if it stands right above the data as plain delimited words.
+    """
+    width = _usual_width(data)
 
     def known_names(row: Row) -> int:
-        return sum(map(bool, map(axis_named, row.cells))) + 2 * len(part_pairs(row.cells))
+        pairs = part_pairs(row.cells) or polar_pairs(row.cells)
+        return sum(map(bool, map(axis_named, row.cells))) + 2 * len(pairs)
 
     def fits(row: Row) -> bool:
-        wider = len(row.cells) > width and series_numbers(row.cells)
-        return bool(wider) or len(row.cells) == width or known_names(row) > 2
+        if len(row.cells) <= width:
+            return len(row.cells) == width or known_names(row) > 2
+        spare = row.cells[width:]
+        words = known_names(row) or not any(" " in cell for cell in row.cells)
+        return bool(
+            known_names(row) > 2
+            or series_numbers(row.cells)
+            or all(NOTE_TITLE.fullmatch(cell) or NAME_TITLE.fullmatch(cell) for cell in spare)
+            or len(row.cells) <= data[0].width
+            or (last_is_plain and row is above[-1] and words)
+        )
 
     fitting = list(filter(fits, above))
-    named = list(filter(known_names, fitting))
-    return (named or fitting)[-1].cells if fitting else []
+    return (list(filter(known_names, fitting)) or fitting)[-1] if fitting else None
 
 
 def _numbers_the_columns(data: list[Row], file: Path) -> bool:
     """Whether the first row is a header such as pandas writes: an empty corner, then 0, 1, 2."""
-    line, (corner, *rest) = data[0]
+    line, (corner, *rest), _ = data[0]
     if len(data) > 1 and counts_up([corner, *rest]):
         raise InputError(
             f"{file}, line {line}, counts {corner}, {rest[0]}, …, so it could be a header or "
@@ -226,8 +298,12 @@ def _numbers_the_columns(data: list[Row], file: Path) -> bool:
     return labelled and counts_up(rest) and (not corner or axis_named(corner) is not None)
 
 
-def _padded(rows: list[Row], width: int, file: Path) -> list[Row]:
-    for line, cells in rows:
+def _padded(rows: list[Row], titles: list[str], file: Path) -> list[Row]:
+    width = len(titles) or _usual_width(rows)
+    ends_in_note = bool(titles and NOTE_TITLE.fullmatch(titles[-1]))
+    for line, cells, _ in rows:
+        if ends_in_note and len(cells) > width and not resembles_number(cells[width - 1]):
+            del cells[width:]  # the note holds the delimiter
         if len(cells) > width:
             raise InputError(
                 f"{file}, line {line}, has {len(cells)} cells where {width} are expected. Remove "
