@@ -5,7 +5,7 @@ from typing import Any
 from secenv.channel.sources import AnyScenario
 from secenv.policies.policy import Policy
 from secenv.solvers.catalogue import SOLVERS
-from secenv.solvers.solve import check_csi, check_options, solve
+from secenv.solvers.solve import check_options, check_scenario, solve
 
 
 class SolverLoader:
@@ -17,12 +17,13 @@ class SolverLoader:
     def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
         if (name := name.lower()) not in SOLVERS:
             return None
-        check_options(name, options, scenario.antennas)
-        if name != "oracle" and scenario.eavesdroppers:
-            check_csi(name, channels=scenario.csi != "covariance", covariances=True)
+        aware = check_options(name, options, scenario.antennas).get("aware", True)
+        csi = "covariance" if SOLVERS[name].view == "covariance" else None
+        if name != "oracle":
+            check_scenario(name, scenario, aware, csi)
         return Policy(
-            precode=lambda csi: solve(name, csi, **options),
-            csi="covariance" if SOLVERS[name].view == "covariance" else None,
+            precode=lambda known: solve(name, known, **options),
+            csi=csi,
             sees_truth=name == "oracle",
         )
 

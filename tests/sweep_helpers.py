@@ -10,7 +10,7 @@ from pathlib import Path
 import threadpoolctl
 
 import secenv
-from secenv.compiled.kernel import thread_count
+from secenv.compiled.threads import thread_count
 
 CUES = "SWEEP_TEST_CUES"
 """The variable that names the folder where these policies look for their cues."""

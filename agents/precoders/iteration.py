@@ -21,13 +21,17 @@ class Receivers(NamedTuple):
 
     @classmethod
     def of(cls, heard: Moments) -> "Receivers":
-        rows = torch.from_numpy(heard.rows)
-        ranks = [heard.user_rank] * heard.users + [heard.eavesdropper_rank] * heard.eavesdroppers
+        each = list(torch.from_numpy(heard.rows).split(1, 1))
+        if heard.unknown is not None:
+            values, vectors = torch.linalg.eigh(torch.from_numpy(heard.unknown))
+            roots = (vectors * values.clamp(min=0).sqrt()[..., None, :]).mT.unbind(1)
+            each[-len(roots) :] = [
+                torch.cat(both, 1) for both in zip(each[-len(roots) :], roots, strict=True)
+            ]
+        rows, ranks = torch.cat(each, 1), [part.shape[1] for part in each]
         owner = torch.eye(len(ranks), dtype=torch.float64).repeat_interleave(torch.tensor(ranks), 1)
-        outer = torch.stack([part.mT @ part.conj() for part in rows.split(ranks, 1)], 1)
-        return cls(
-            rows, owner, outer, abs2(rows).sum(-1) @ owner.T, heard.users, heard.eavesdropper_rank
-        )
+        outer = torch.stack([part.mT @ part.conj() for part in each], 1)
+        return cls(rows, owner, outer, abs2(rows).sum(-1) @ owner.T, heard.layout.users, ranks[-1])
 
 
 class Hearing(NamedTuple):

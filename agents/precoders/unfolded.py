@@ -21,7 +21,7 @@ from secenv.model.link import Link
 from secenv.model.moments import Moments, moments
 from secenv.model.precoder import Precoder, mix, unit
 from secenv.solvers import linear
-from secenv.solvers.gpi import ALPHA, gpi
+from secenv.solvers.gpi import ALPHA, paper_start
 from secenv.solvers.solve import Solution
 from secenv.support import limits
 
@@ -200,6 +200,6 @@ class Unfolded(nn.ModuleDict):
 def start(heard: Moments) -> np.ndarray:
     """RZF beams of equal power, and the paper's noise with a share that suits its leakage."""
     beams = unit(unit(linear.regularised(heard)[:, :, None])[:, :, 0])
-    noise = unit(gpi(heard, max_iterations=0).columns[:, heard.users :])
-    share = 0.3 if heard.users < heard.rows.shape[-1] else 1e-3
+    noise = unit(paper_start(heard)[:, heard.layout.beams :])
+    share = 0.3 if heard.layout.beams < heard.rows.shape[-1] else 1e-3
     return mix(beams, noise, np.full(len(beams), share))

@@ -4,8 +4,9 @@ import numpy as np
 
 from baselines.bench.timing import Work
 from secenv.compiled.grids import gather, scatter
-from secenv.compiled.kernel import Kernel, thread_count
+from secenv.compiled.kernel import Kernel
 from secenv.compiled.lanes import LANES
+from secenv.compiled.threads import thread_count
 
 _ROUNDS = 2_000_000
 _CHAINS = 12

@@ -13,7 +13,7 @@ from baselines.bench import arithmetic, cases
 from baselines.bench.timing import Work, peak_bytes, race
 from baselines.comparing.report import duration
 from baselines.machine import describe_machine
-from secenv.compiled.kernel import thread_count
+from secenv.compiled.threads import thread_count
 from secenv.support import safe_text, storage
 
 _FIRST_STEP = (

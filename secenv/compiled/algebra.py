@@ -3,7 +3,7 @@
 import numpy as np
 
 from secenv.compiled.functions import inverse_root
-from secenv.compiled.grids import BLOCK, Grid, complexes, gather, reals
+from secenv.compiled.grids import BLOCK, Grid, complexes, gather, scatter
 from secenv.compiled.kernel import inline, inner, step, summing
 from secenv.compiled.lanes import (
     Lanes,
@@ -31,6 +31,14 @@ def load(array: np.ndarray, first: int) -> Grid:
         for n in range(grid.shape[1]):
             grid[i, n] = gather(array, (first, i, n))
     return grid
+
+
+@inner
+def store(grid: Grid, array: np.ndarray, first: int) -> None:
+    """The reverse of `load`, for as many vectors as the grid has."""
+    for i in range(grid.shape[0]):
+        for n in range(grid.shape[1]):
+            scatter(array, (first, i, n), grid[i, n])
 
 
 @inline
@@ -166,18 +174,18 @@ def cholesky(matrix: Grid, least_pivot: Lanes) -> None:
 
 
 @inline
-def solve_lower(factor: Grid, x: Grid) -> None:
-    """Replace each vector by L⁻¹ times it, for a `cholesky` factor."""
+def solve_lower(factor: Grid, x: Grid, count: int) -> None:
+    """Replace each of the first `count` vectors by L⁻¹ times it, for a `cholesky` factor."""
     for i in range(len(factor)):
-        for c in range(0, len(x), BLOCK):
+        for c in range(0, count, BLOCK):
             _eliminate(x, c, i, dots(factor, i, x, c, 0, i), factor[i, i].real)
 
 
 @inline
-def solve_upper(factor: Grid, x: Grid) -> None:
-    """Replace each vector by L⁻ᴴ times it, for a `cholesky` factor."""
+def solve_upper(factor: Grid, x: Grid, count: int) -> None:
+    """Replace each of the first `count` vectors by L⁻ᴴ times it, for a `cholesky` factor."""
     for i in range(len(factor) - 1, -1, -1):
-        for c in range(0, len(x), BLOCK):
+        for c in range(0, count, BLOCK):
             _eliminate(x, c, i, dots(factor, i, x, c, i + 1, len(factor)), factor[i, i].real)
 
 
@@ -196,15 +204,6 @@ def sum_of_others(values: Grid, count: int, base: Lanes, out: Grid) -> Lanes:
         out[k] += later
         later += values[k]
     return total
-
-
-@step
-def load_reals(array: np.ndarray, first: int) -> Grid:
-    """Members `first` onwards of a real `[batch, length]` array, as a grid."""
-    grid = reals(array.shape[1:])
-    for i in range(len(grid)):
-        grid[i] = gather(array, (first, i))
-    return grid
 
 
 @summing

@@ -84,7 +84,8 @@ def _sources(file: Path) -> list[str]:
         if (path := waiting.pop()) in digests or not path.is_file():
             continue
         text = path.read_text(encoding="utf-8")
-        if path != file and "secenv.compiled" not in text and path.parent.name != "compiled":
+        seen_by_kernels = path.parent.name == "compiled" or path.stem == "layout"
+        if not (path == file or seen_by_kernels or "secenv.compiled" in text):
             continue
         digests[path] = hashlib.sha256(text.encode()).hexdigest()
         for module, names in _IMPORT.findall(text):

@@ -100,6 +100,38 @@ complexes = _allocator(COMPLEX, 16 * LANES)
 """`complexes(shape)`: a grid of complex lanes, all zero."""
 
 
+def _lane_parts(context: Any, b: Any, signature: Any, values: Any) -> list[Any]:
+    """The addresses of one lane's real part of an element, and of its imaginary part if any."""
+    first = b.bitcast(_pointer(context, b, signature, values)[1], F64.as_pointer())
+    parts = 2 if signature.args[0].dtype == COMPLEX else 1
+    return [b.gep(first, [b.add(values[2], I64(part * LANES))]) for part in range(parts)]
+
+
+@intrinsic
+def peek(typing: Any, grid: Any, index: Any, lane: Any) -> Any:
+    """One lane of `grid[index]`, for a complex grid."""
+
+    def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        parts = _lane_parts(context, b, signature, values)
+        return cgutils.pack_struct(b, [b.load(address) for address in parts])
+
+    return types.complex128(grid, types.UniTuple(types.int64, grid.ndim), types.int64), lower
+
+
+@intrinsic
+def poke(typing: Any, grid: Any, index: Any, lane: Any, value: Any) -> Any:
+    """Set one lane of `grid[index]` to a plain number."""
+
+    def lower(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        for part, address in enumerate(_lane_parts(context, b, signature, values)):
+            b.store(b.extract_value(values[3], part) if is_complex else values[3], address)
+        return context.get_dummy_value()
+
+    is_complex = grid.dtype == COMPLEX
+    number = types.complex128 if is_complex else types.float64
+    return types.none(grid, types.UniTuple(types.int64, grid.ndim), types.int64, number), lower
+
+
 def _addresses(context: Any, b: Any, kind: Any, array: Any, index: Any) -> list[Any]:
     """Where each lane's element lies. Members past the array's end repeat its last one."""
     view = context.make_array(kind)(context, b, array)

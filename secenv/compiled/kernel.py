@@ -1,19 +1,15 @@
-"""Compiling kernels on first use, and running them across threads."""
+"""Kernels, which compile on first use, and the steps that they call."""
 
-import functools
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
-from secenv import checks
 from secenv.compiled.cache import KernelCache
-from secenv.compiled.lanes import LANES
+from secenv.compiled.threads import spread
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -38,6 +34,25 @@ def summing(function: _Function) -> _Function:
     return register_jitable(error_model="numpy", _nrt=False, fastmath={"reassoc"})(function)
 
 
+def optional(allocates: bool = False, otherwise: Any = None) -> Callable[[_Function], _Function]:
+    """Mark an `inner` step that compiles to `return otherwise` where its first argument is None."""
+
+    def mark(function: _Function) -> _Function:
+        def absent(*_: Any) -> Any:
+            return otherwise
+
+        absent.__qualname__ = f"absent_{function.__name__}"  # compiled code is linked by this name
+        options = {"error_model": "numpy"} | ({} if allocates else {"_nrt": False})
+
+        @overload(function, jit_options=options, strict=False)
+        def choose(*given: Any) -> Any:
+            return absent if given[0] == numba.types.none else function
+
+        return function
+
+    return mark
+
+
 class Kernel:
     """A compiled `function(begin, end, *arguments)` that serves members begin to end of a batch.
 
@@ -52,21 +67,18 @@ class Kernel:
     def __call__(self, batch: int, grain: int, *arguments: Any) -> None:
         """Serve `batch` members. A further thread is used for every `grain` of them."""
         compiled = self._compiled or self._compile(arguments)
-        if batch < 2 * grain or (threads := min(thread_count(), batch // grain)) == 1:
+        if batch < 2 * grain:
             compiled(0, batch, *arguments)
-            return
-        share = -(-batch // (threads * LANES)) * LANES
-        others = [
-            _pool().submit(compiled, begin, min(begin + share, batch), *arguments)
-            for begin in range(share, batch, share)
-        ]
-        compiled(0, min(share, batch), *arguments)
-        for other in others:
-            other.result()
+        else:
+            spread(compiled, batch, grain, *arguments)
 
     def alone(self, batch: int, *arguments: Any) -> Any:
         """Serve `batch` members on this thread, and return what the function does."""
         return (self._compiled or self._compile(arguments))(0, batch, *arguments)
+
+    def serve(self, begin: int, end: int, *arguments: Any) -> None:
+        """Serve members `begin` to `end` on this thread."""
+        (self._compiled or self._compile(arguments))(begin, end, *arguments)
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         with _compiling:
@@ -77,44 +89,11 @@ class Kernel:
         return compiled
 
 
-def order_by_work(work: np.ndarray) -> np.ndarray:
-    """The order in which a kernel serves members fastest, given what sets the work of each.
-
-    Members that share lanes wait for each other, so like ones are grouped. Threads take
-    consecutive members, so the groups are then mixed evenly.
-    """
-    return np.argsort(work, kind="stable")[_mixed_groups(len(work))]
-
-
-@functools.lru_cache(8)
-def _mixed_groups(batch: int) -> np.ndarray:
-    group = np.arange(batch) // LANES
-    golden_steps = group * (5**0.5 - 1) / 2 % 1
-    return np.argsort(np.where(group < batch // LANES, golden_steps, 1.0), kind="stable")
-
-
-def thread_count() -> int:
-    """How many threads a batch may use: `SECENV_THREADS`, or else numba's default."""
-    text = os.environ.get("SECENV_THREADS")
-    if not text:
-        return int(numba.config.NUMBA_NUM_THREADS)
-    return checks.whole("SECENV_THREADS", int(text) if text.isdecimal() else text, 1, _MOST_THREADS)
-
-
-# Python threads over kernels that release the GIL survive a fork and share nothing with torch's
-# OpenMP runtime; numba's own threading layers each fail at one of those, or at reentrancy.
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="secenv")
-
-
 def _after_fork() -> None:
     global _compiling
     _compiling = threading.Lock()
-    _pool.cache_clear()
 
 
-_MOST_THREADS = 1024
 _compiling = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)

@@ -282,6 +282,18 @@ def polynomial(coefficients: list[float]) -> Callable[..., Any]:
 
 
 @intrinsic
+def lane_numbers(typing: Any) -> Any:
+    """0 in the first lane, 1 in the second, and so on."""
+    return REAL(), lambda *_: _FLOATS([float(lane) for lane in range(LANES)])
+
+
+@intrinsic
+def pick(typing: Any, x: Any, lane: Any) -> Any:
+    """One lane of real lanes, as a plain number."""
+    return types.float64(REAL, types.int64), lambda _, b, __, values: b.extract_element(*values)
+
+
+@intrinsic
 def uniform(typing: Any, keys: Any, counter: Any) -> Any:
     """Draw number `counter` of the SplitMix64 stream that each lane's key bits seed, in (0, 1)."""
 

@@ -10,8 +10,8 @@ from secenv.compiled.grids import Grid, gather, reals, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, minimum, real, sqrt, where
 from secenv.model.link import Link, eavesdropper_snr_db
-from secenv.model.moments import Layout, Moments, moments, rows_of
-from secenv.solvers.linear import zero_forcing_and_null_space
+from secenv.model.moments import Moments, moments, unknown_powers
+from secenv.solvers.gpi import paper_start
 
 BOUND = 10.0
 """Observations lie within ± this."""
@@ -41,73 +41,101 @@ def summary(heard: Moments) -> np.ndarray:
     those beams and along the users' null space. None of this changes with a receiver's phase, a
     unitary map of the antennas or the eavesdroppers' order.
     """
-    batch, rows, antennas = heard.rows.shape
-    out = np.empty((batch, summary_size(heard.users, heard.eavesdroppers)), np.float32)
-    probes = zero_forcing_and_null_space(heard.user_channels(), None)
+    (batch, rows, antennas), layout = heard.rows.shape, heard.layout
+    probes = paper_start(heard, fill=False)
+    if heard.unknown is not None or rows > layout.users + layout.eavesdroppers:
+        return _summarise_moments(heard, probes)
+    out = np.empty((batch, summary_size(layout.users, layout.eavesdroppers)), np.float32)
     grain = LANES + 500_000 // (rows * (rows + antennas) * antennas)
-    _summarise(batch, grain, heard.rows, heard.layout, probes, out)
+    _summarise(batch, grain, heard.rows, layout.users, probes, out)
     return out
+
+
+def _summarise_moments(heard: Moments, probes: np.ndarray) -> np.ndarray:
+    """`summary` for receivers whose second moments have a higher rank than one."""
+    rows, layout, unknown = heard
+    (batch, count, antennas), users = rows.shape, layout.users
+    each = [layout.user_antennas] * users + [layout.eavesdropper_antennas] * layout.eavesdroppers
+    owners = np.eye(len(each)).repeat(each, axis=1)
+    groups = np.eye(users + 1).repeat([layout.streams] * users + [antennas], axis=0)
+    gains, shared = (abs(rows) ** 2).sum(-1), abs(rows.conj() @ rows.mT) ** 2
+    along = abs(rows.conj() @ probes.mT) ** 2 @ groups
+    if unknown is not None:
+        first, flat = count - unknown.shape[1], unknown.reshape(batch, -1, antennas**2).view(float)
+        crossed = unknown_powers(unknown, rows, count, 1)[..., :-1]
+        gains[:, first:] += np.einsum("bunn->bu", unknown).real
+        shared[:, first:] += crossed
+        shared[:, :, first:] += crossed.mT
+        shared[:, first:, first:] += np.maximum(flat @ flat.mT, 0)
+        along[:, first:] += unknown_powers(unknown, probes, users, layout.streams)
+    gains, shared, along = gains @ owners.T, owners @ shared @ owners.T, owners @ along
+    along /= np.maximum((abs(probes) ** 2).sum(-1) @ groups, 1e-300)[:, None]
+    order = np.argsort(np.where(np.arange(len(each)) < users, -np.inf, -gains), kind="stable")
+    members, (i, j) = np.arange(batch)[:, None], np.tril_indices(len(each), -1)
+    gains, along = gains[members, order], along[members, order]
+    pairs = shared[members, order[:, i], order[:, j]] / np.maximum(
+        gains[:, i] * gains[:, j], 1e-300
+    )
+    levels = np.concatenate(
+        [gains, along[:, range(users), range(users)], along[:, users:].reshape(batch, -1)], axis=1
+    )
+    levels = (10 * np.log10(levels.clip(_WEAKEST, _STRONGEST)) - GAIN_CENTRE_DB) / GAIN_SCALE_DB
+    parts = levels[:, : len(each)], np.sqrt(pairs), levels[:, len(each) :]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
 
 
 @Kernel
 def _summarise(
-    begin: int,
-    end: int,
-    all_rows: np.ndarray,
-    layout: Layout,
-    all_probes: np.ndarray,
-    out: np.ndarray,
+    begin: int, end: int, all_rows: np.ndarray, users: int, all_probes: np.ndarray, out: np.ndarray
 ) -> None:
-    gains = reals((layout[0] + layout[1],))
+    gains = reals(all_rows.shape[1:2])
     for b in range(begin, end, LANES):
         rows, probes = load(all_rows, b), load(all_probes, b)
         for r in range(len(gains)):
-            gains[r] = power(rows, *rows_of(layout, r))
-        _sort_eavesdroppers(rows, layout, gains)
-        _write_gains_and_correlations(rows, layout, gains, b, out)
-        _write_probe_gains(rows, layout, probes, b, out)
+            gains[r] = power(rows, r, r + 1)
+        _sort_eavesdroppers(rows, users, gains)
+        _write_gains_and_correlations(rows, gains, b, out)
+        _write_probe_gains(rows, users, probes, b, out)
 
 
 @inner
-def _sort_eavesdroppers(rows: Grid, layout: Layout, gains: Grid) -> None:
+def _sort_eavesdroppers(rows: Grid, users: int, gains: Grid) -> None:
     """Order them by falling gain: an insertion sort that swaps only in the lanes that need it."""
-    for newest in range(layout[0] + 1, len(gains)):
-        for r in range(newest, layout[0], -1):
+    for newest in range(users + 1, len(gains)):
+        for r in range(newest, users, -1):
             swap, weaker = gains[r - 1] < gains[r], minimum(gains[r - 1], gains[r])
             gains[r - 1], gains[r] = maximum(gains[r - 1], gains[r]), weaker
-            for row in range(*rows_of(layout, r)):
-                for n in range(rows.shape[1]):
-                    earlier, later = rows[row - layout[3], n], rows[row, n]
-                    rows[row - layout[3], n] = where(swap, later, earlier)
-                    rows[row, n] = where(swap, earlier, later)
+            for n in range(rows.shape[1]):
+                earlier, later = rows[r - 1, n], rows[r, n]
+                rows[r - 1, n], rows[r, n] = (
+                    where(swap, later, earlier),
+                    where(swap, earlier, later),
+                )
 
 
 @inner
-def _write_gains_and_correlations(
-    rows: Grid, layout: Layout, gains: Grid, b: int, out: np.ndarray
-) -> None:
+def _write_gains_and_correlations(rows: Grid, gains: Grid, b: int, out: np.ndarray) -> None:
     entry = len(gains)
     for r in range(len(gains)):
         scatter(out, (b, r), _observed_gain(gains[r]))
         for other in range(r):
-            shared = overlap(rows, rows_of(layout, r), rows, rows_of(layout, other))
+            shared = overlap(rows, (r, r + 1), rows, (other, other + 1))
             scatter(out, (b, entry), sqrt(shared / maximum(gains[r] * gains[other], 1e-300)))
             entry += 1
 
 
 @inner
-def _write_probe_gains(rows: Grid, layout: Layout, probes: Grid, b: int, out: np.ndarray) -> None:
+def _write_probe_gains(rows: Grid, users: int, probes: Grid, b: int, out: np.ndarray) -> None:
     """`probes` holds the zero-forcing beams, and then columns that span the null space."""
-    users, receivers = layout[0], layout[0] + layout[1]
-    first = receivers * (receivers + 1) // 2
+    first = len(rows) * (len(rows) + 1) // 2
     for k in range(users + 1):
         along = k, k + 1 if k < users else len(probes)
         scale = 1.0 / maximum(power(probes, *along), 1e-300)
         if k < users:
-            gain = overlap(rows, rows_of(layout, k), probes, along) * scale
+            gain = overlap(rows, (k, k + 1), probes, along) * scale
             scatter(out, (b, first + k), _observed_gain(gain))
-        for m in range(layout[1]):
-            gain = overlap(rows, rows_of(layout, users + m), probes, along) * scale
+        for m in range(len(rows) - users):
+            gain = overlap(rows, (users + m, users + m + 1), probes, along) * scale
             scatter(out, (b, first + users + m * (users + 1) + k), _observed_gain(gain))
 
 

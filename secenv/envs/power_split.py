@@ -9,7 +9,7 @@ from secenv.envs.task import Decision, Task
 from secenv.model.moments import moments
 from secenv.model.precoder import mix
 from secenv.solvers.linear import null_space_noise
-from secenv.solvers.solve import check_csi, run
+from secenv.solvers.solve import check_scenario, run
 
 BEAMFORMERS = ("rzf", "zf", "mrt", "rzf-eve", "gpip", "s-gpip", "s-gpip-cov")
 
@@ -28,9 +28,7 @@ class PowerSplit(Task):
 
     def __post_init__(self) -> None:
         self.beamformer = checks.choice("beamformer", self.beamformer, BEAMFORMERS)
-        if self.scenario.eavesdroppers:
-            csi = self.scenario.csi
-            check_csi(self.beamformer, channels=csi != "covariance", covariances=csi != "perfect")
+        check_scenario(self.beamformer, self.scenario)
 
     @property
     def action_size(self) -> int:

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from secenv import checks
-from secenv.compiled.kernel import order_by_work
 from secenv.envs import observations
 from secenv.envs.task import Decision, Task
 from secenv.envs.tune import alpha_of
@@ -14,7 +13,7 @@ from secenv.model.layout import layout_of
 from secenv.model.link import Link, trusted_link
 from secenv.model.moments import moments
 from secenv.model.rates import score
-from secenv.solvers.gpi import gpi
+from secenv.solvers.gpi import gpi, paper_start
 from secenv.support import limits
 
 RATE_SCALE = 10.0
@@ -105,11 +104,10 @@ class Track(Task):
             )
             self.age = np.where(refreshed, 0, self.age)
         if len(busy := np.flatnonzero(iterations)):
-            busy = busy[order_by_work(iterations[busy])]
             heard = moments(self.csi, "expected").take(busy)
             # Zero columns are fixed points, so a trace of the paper's start lets a dropped user
             # or a faded noise return when the channels have changed.
-            revival = gpi(heard, max_iterations=0).columns * refreshed[busy, None, None]
+            revival = paper_start(heard) * refreshed[busy, None, None]
             self._columns = self._columns.copy()
             self._columns[busy] = gpi(
                 heard,

@@ -9,7 +9,7 @@ import numpy as np
 from secenv import checks
 from secenv.checks import InputError
 from secenv.compiled.algebra import sum_of_squares
-from secenv.compiled.kernel import Kernel, order_by_work
+from secenv.compiled.kernel import Kernel
 from secenv.envs.task import Decision, Task
 from secenv.model.moments import moments
 from secenv.solvers.gpi import ALPHA, gpi
@@ -75,12 +75,10 @@ class Tune(Task):
         knobs, centre = dict(zip(self.knobs, actions.T, strict=True)), np.zeros(len(actions))
         alpha = alpha_of(knobs.get("alpha", centre))
         used = np.rint(self.scenario.antennas * (1 + knobs.get("noise_columns", centre)))
-        order = order_by_work(alpha)  # a small α takes many iterations
-        solved = gpi(moments(self.csi).take(order), used[order], alpha=alpha[order])
-        back = np.argsort(order)
-        columns, shift = solved.columns[back], knobs.get("shift", centre).copy()
+        solved = gpi(moments(self.csi), used, alpha=alpha)
+        columns, shift = solved.columns, knobs.get("shift", centre).copy()
         _shift.alone(len(columns), columns.view(float), self.scenario.users, shift)
-        facts = {"iterations": solved.iterations[back], "converged": solved.converged[back]}
+        facts = {"iterations": solved.iterations, "converged": solved.converged}
         return Decision(columns, facts)
 
 

@@ -1,8 +1,7 @@
-"""Receivers as second moments, the one form in which every kernel sees a link.
+"""Receivers as moments, the one form in which every kernel sees a link.
 
-A receiver with second moment Q hears vᴴQv of a column v. Q is held as rows c with Q = Σ c cᴴ,
-scaled so that the noise power is 1: one row for a known channel, N for a covariance, and N + 1
-for an old channel.
+An antenna's channel is a known row x plus an unknown part of covariance E, both scaled so that the
+noise power is 1. On average it hears |xᴴv|² + vᴴEv of a column v.
 """
 
 import math
@@ -11,8 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from secenv.checks import InputError
-from secenv.compiled.kernel import Kernel, inline
-from secenv.compiled.lanes import LANES
+from secenv.model.layout import Layout, layout_of
 from secenv.model.link import Link, eavesdropper_snr_db
 from secenv.support import limits
 
@@ -21,48 +19,60 @@ View = Literal["given", "covariance", "expected", "users"]
 
 given: the channels as they stand, and covariances for eavesdroppers that have none.
 covariance: the users' channels and the eavesdroppers' covariances.
-expected: each receiver's conditional second moment, ρ²ĥĥᴴ + (1 − ρ²)R.
-users: the users' channels, with no eavesdroppers.
+expected: each channel's law given an old or estimated ĥ: mean ρĥ, and covariance (1 − ρ²)R.
+users: the users' channels, with nobody listening.
 """
-
-Layout = tuple[int, int, int, int]
-"""K, M, and the rows that each user and each eavesdropper has."""
 
 
 class Moments(NamedTuple):
-    """`rows` is `[B, K user_rank + M eavesdropper_rank, N]`, users first."""
+    """A flat batch of links."""
 
     rows: np.ndarray
-    users: int
-    eavesdroppers: int
-    user_rank: int = 1
-    eavesdropper_rank: int = 1
-
-    @property
-    def layout(self) -> Layout:
-        """All but the rows, as kernels take it."""
-        return self[1:]
+    """The known part of each antenna's channel, `[B, rows, N]`; zero where nothing is known."""
+    layout: Layout
+    unknown: np.ndarray | None = None
+    """Covariances `[B, U, N, N]` of the last U rows' unknown parts: all, or the eavesdroppers'."""
 
     def take(self, members: Any) -> "Moments":
         """The moments of some members of the batch."""
-        return Moments(self.rows[members], *self.layout)
+        unknown = None if self.unknown is None else self.unknown[members]
+        return Moments(self.rows[members], self.layout, unknown)
 
-    def user_channels(self) -> np.ndarray:
-        """Each user's first row, `[B, K, N]`: its channel, or the best estimate of it."""
-        return self.rows[:, : self.users * self.user_rank : self.user_rank]
+    def stream_channels(self) -> np.ndarray:
+        """What each stream travels over, `[B, K × streams, N]`.
+
+        That is a user's known rows, or its strongest modes if it has fewer streams than antennas.
+        """
+        layout, own = self.layout, self.rows[:, : self.layout.user_rows]
+        if layout.streams == layout.user_antennas:
+            return own
+        return strongest_modes(own, layout.user_antennas, layout.streams)
 
 
-def exact_moments(rows: np.ndarray, layout: Any) -> Moments:
+def exact_moments(rows: np.ndarray, layout: Layout) -> Moments:
     """The moments of channels `[B, rows, N]` that are known exactly and scaled to unit noise."""
-    return Moments(rows, layout.users, layout.eavesdroppers)
+    return Moments(rows, layout)
 
 
-@inline
-def rows_of(layout: Layout, receiver: int) -> tuple[int, int]:
-    """Where a receiver's rows begin and end."""
-    users, _, user_rank, eavesdropper_rank = layout
-    begin = min(receiver, users) * user_rank + max(receiver - users, 0) * eavesdropper_rank
-    return begin, begin + (user_rank if receiver < users else eavesdropper_rank)
+def strongest_modes(rows: np.ndarray, antennas: int, count: int) -> np.ndarray:
+    """The `count` best combinations of each receiver's `antennas` consecutive rows."""
+    batch, total, size = rows.shape
+    each = rows.reshape(batch, total // antennas, antennas, size)
+    combiners = np.linalg.eigh(each.conj() @ each.mT).eigenvectors[..., : -count - 1 : -1]
+    return (combiners.mT @ each).reshape(batch, total // antennas * count, size)
+
+
+def unknown_powers(unknown: np.ndarray, columns: np.ndarray, groups: int, each: int) -> np.ndarray:
+    """Σ vᴴEv for each covariance and each group of `columns`, `[B, U, groups + 1]`.
+
+    The first groups have `each` columns, and the last one has the rest.
+    """
+    batch, count, size, _ = unknown.shape
+    first = columns[:, : groups * each].reshape(batch, groups, each, size)
+    rest = columns[:, None, groups * each :]
+    sent = np.concatenate([part.mT @ part.conj() for part in (first, rest)], axis=1)
+    flat = unknown.reshape(batch, count, size**2), sent.reshape(batch, groups + 1, size**2)
+    return np.maximum(flat[0].view(float) @ flat[1].view(float).mT, 0)
 
 
 def moments(link: Link, view: View = "given") -> Moments:
@@ -80,85 +90,40 @@ def moments(link: Link, view: View = "given") -> Moments:
 
 
 def _build(link: Link, view: View) -> Moments:
-    antennas, users, eavesdroppers = link.sizes
-    batch = math.prod(link.shape)
-    own, theirs = {"covariance": (1, antennas), "expected": (antennas + 1,) * 2}.get(view, (1, 1))
+    layout = layout_of(link).users_alone() if view == "users" else layout_of(link)
+    batch, antennas, own = math.prod(link.shape), link.sizes[0], layout.user_rows
+    exact = {"covariance": own, "expected": 0}.get(view, layout.rows)
     limits.check_work(
-        16 * (2 * batch + LANES) * (users * own + eavesdroppers * theirs) * antennas,
+        16 * batch * antennas * (layout.rows + 2 * antennas * (layout.rows - exact)),
         f"a batch of {batch:,} links of (N, K, M) = {link.sizes} with such CSI",
     )
-    rho = (None, None) if view != "expected" else np.split(link.correlation, [users], axis=-1)
-    parts = [_rows(link.users, link.user_covariances, rho[0], link.snr_db)]
-    if view != "users" and eavesdroppers:
-        if view == "covariance" and link.eavesdropper_covariances is None:
-            raise InputError("this link has no eavesdropper_covariances; give them to Link.")
-        channels = None if view == "covariance" else link.eavesdroppers
-        snr_db = eavesdropper_snr_db(link)
-        parts.append(_rows(channels, link.eavesdropper_covariances, rho[1], snr_db))
-    flat = [part.reshape(batch, part.shape[-3] * part.shape[-2], antennas) for part in parts]
+    rows = np.zeros((*link.shape, layout.rows, antennas), complex)
+    unknown = np.empty((*link.shape, layout.rows - exact, antennas, antennas), complex)
+    theirs = None if view == "covariance" else link.eavesdroppers
+    parts = [
+        (0, own, link.users, link.user_covariances, link.snr_db),
+        (own, layout.rows, theirs, link.eavesdropper_covariances, eavesdropper_snr_db(link)),
+    ]
+    for begin, end, channels, covariances, snr_db in parts:
+        if begin == end:
+            continue
+        scale, rho = amplitude(snr_db)[..., None, None], np.array(float(channels is not None))
+        if channels is not None:
+            rho = link.correlation[..., begin:end, None] if view == "expected" else rho
+            # Beams start from this row's direction, so a trace of it stays even where ρ = 0.
+            np.multiply(channels, np.maximum(abs(rho), 1e-9) * scale, rows[..., begin:end, :])
+        if begin >= exact:
+            if covariances is None:
+                raise InputError("this link has no eavesdropper_covariances; give them to Link.")
+            out = unknown[..., begin - exact : end - exact, :, :]
+            np.multiply(covariances, ((1 - rho**2) * scale**2)[..., None], out)
     return Moments(
-        np.ascontiguousarray(np.concatenate(flat, axis=1)),
-        users,
-        eavesdroppers * (len(parts) - 1),
-        parts[0].shape[-2],
-        parts[-1].shape[-2],
+        rows.reshape(batch, layout.rows, antennas),
+        layout,
+        unknown.reshape(batch, *unknown.shape[-3:]) if exact < layout.rows else None,
     )
 
 
 def amplitude(decibels: Any) -> np.ndarray:
     """The amplitude factor of a power ratio in dB."""
     return np.exp(np.multiply(decibels, math.log(10) / 20))
-
-
-def _rows(channels: Any, covariances: Any, correlation: Any, snr_db: Any) -> np.ndarray:
-    """`[..., receivers, rank, N]`."""
-    if channels is None:
-        rows = square_root(covariances)
-    elif correlation is None:
-        rows = channels[..., None, :]
-    else:
-        rho = correlation[..., None, None]
-        # Beams start from this row's direction, so a trace of it stays even where ρ = 0.
-        known = np.maximum(np.abs(rho), 1e-9) * channels[..., None, :]
-        unknown = np.sqrt(1 - rho**2) * square_root(covariances)
-        rows = np.concatenate([known, unknown], axis=-2)
-    return rows * amplitude(snr_db)[..., None, None, None]
-
-
-def square_root(covariances: np.ndarray) -> np.ndarray:
-    """Rows c with Σ c cᴴ equal to each `[..., N, N]` covariance; past its rank they are zero."""
-    size = covariances.shape[-1]
-    flat = np.require(covariances.reshape(-1, size, size), complex, ["C", "W"])
-    rows = np.zeros_like(flat)
-    _pivoted_cholesky(len(flat), 1 + 200_000 // size**3, flat, rows)
-    return rows.reshape(covariances.shape)
-
-
-@Kernel
-def _pivoted_cholesky(begin: int, end: int, covariances: np.ndarray, rows: np.ndarray) -> None:
-    size = covariances.shape[1]
-    left = np.empty(size)
-    for b in range(begin, end):
-        negligible = 0.0
-        for n in range(size):
-            left[n] = covariances[b, n, n].real
-            negligible += 1e-15 * left[n]
-        for i in range(size):
-            pivot = 0
-            for n in range(size):
-                pivot = n if left[n] > left[pivot] else pivot
-            largest = left[pivot]
-            if largest <= negligible:
-                break
-            for n in range(size):
-                rows[b, i, n] = covariances[b, pivot, n].conjugate()
-            for j in range(i):
-                overlap = rows[b, j, pivot].conjugate()
-                for n in range(size):
-                    rows[b, i, n] -= rows[b, j, n] * overlap
-            for n in range(size):
-                # No entry of a semidefinite matrix passes its diagonal's; rounded input can.
-                entry = rows[b, i, n]
-                power, room = entry.real**2 + entry.imag**2, max(left[n], 0.0)
-                rows[b, i, n] = entry * math.sqrt(min(1 / largest, room / max(power, 1e-300)))
-                left[n] -= power / largest

@@ -6,14 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secenv.checks import InputError
-from secenv.compiled.algebra import load, overlap, power, sum_of_others
+from secenv.compiled.algebra import dot, load, power
 from secenv.compiled.functions import log2
-from secenv.compiled.grids import Grid, reals, scatter
-from secenv.compiled.kernel import Kernel, inline
-from secenv.compiled.lanes import LANES, Lanes, maximum, real
+from secenv.compiled.grids import Grid, complexes, gather, reals, scatter
+from secenv.compiled.kernel import Kernel, inline, inner
+from secenv.compiled.lanes import LANES, abs2, maximum, real
+from secenv.compiled.threads import SLOW, spread_slow
+from secenv.model import hearing
+from secenv.model.layout import Layout
 from secenv.model.link import Link
-from secenv.model.moments import Layout, Moments, moments, rows_of
+from secenv.model.moments import Moments, moments, unknown_powers
 from secenv.model.precoder import Precoder, columns_for
+from secenv.support import limits
+
+_NO_BLUR = np.empty((1, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +28,9 @@ class Rates:
 
     Attributes:
         user: What each user decodes, `[..., K]`.
-        leakage: What eavesdropper m decodes of user k's message, `[..., M, K]`.
+        leakage: What each listener decodes of user k's message, `[..., listeners, K]`. Listeners
+            are the M eavesdroppers (one row if they collude), and then the K users if they are
+            curious, with zero for a user's own message.
         secrecy: Each user's rate less its worst leak, and at least zero, `[..., K]`.
         sum_secrecy: The sum of those, `[...]`.
     """
@@ -39,10 +47,19 @@ def rates(link: Link, precoder: Precoder) -> Rates:
     The batch axes of the two broadcast. On a link that holds only the eavesdroppers' covariances,
     the leakage is the paper's approximation of its mean, which flatters the precoder: score on
     the true channels.
+
+    Args:
+        link: The channels, the receivers' antennas and the threat.
+        precoder: Beams `[..., N, K × streams]` and noise `[..., N, J]`.
     """
     if not isinstance(link, Link):
         raise InputError(f"link is a {type(link).__name__}; give a secenv.Link.")
     heard, shape = moments(link), link.shape
+    if heard.unknown is not None and heard.layout.has_arrays:
+        raise InputError(
+            "covariances give no good approximation of the leak to receivers that combine several "
+            "antennas; score on a link with the eavesdroppers' channels."
+        )
     if isinstance(precoder, Precoder) and precoder.shape != shape:
         try:
             shape = np.broadcast_shapes(shape, precoder.shape)
@@ -67,71 +84,121 @@ class Scores(NamedTuple):
 
 
 def score(heard: Moments, columns: np.ndarray) -> Scores:
-    """The rates of `columns`, `[B, K + J, N]`."""
-    (batch, width, antennas), users = columns.shape, heard.users
+    """The rates of `columns`, `[B, beams + J, N]`."""
+    (batch, width, antennas), (rows, layout, unknown) = columns.shape, heard
+    users, plain = layout.users, layout.is_plain
     out = (
         np.empty((batch, users)),
-        np.empty((batch, heard.eavesdroppers, users)),
+        np.empty((batch, layout.eavesdroppers if plain else layout.listeners, users)),
         np.empty((batch, users)),
         np.empty((batch, users)),
         np.empty(batch),
         np.empty(batch),
     )
-    grain = LANES + 500_000 // (heard.rows.shape[1] * width * antennas)
-    _score(batch, grain, heard.rows, heard.layout, columns, *out)
+    blur = _NO_BLUR if unknown is None else unknown_powers(unknown, columns, users, layout.streams)
+    cost = rows.shape[1] * width * antennas
+    if plain:
+        kernel, receivers = _score_scalars, users
+    else:
+        kernel, receivers = _score_matrices, layout
+        cost += users * rows.shape[1] ** 2
+        limits.check_work(16 * LANES * users * rows.shape[1] ** 2 * layout.colluding, "these rates")
+    grain, arguments = LANES + 500_000 // cost, (rows, receivers, columns, blur, out)
+    if (batch + LANES) * cost < 10 * SLOW:
+        kernel(batch, grain, *arguments)
+    else:
+        spread_slow(lambda begin, end: kernel.serve(begin, end, *arguments), batch, grain)
     return Scores._make(out)
 
 
-@inline
-def interference(powers: Grid, users: int, noise_floor: Lanes, beside_each_beam: Grid) -> Lanes:
-    """Given the power that one receiver hears of each column, what it hears beside each beam.
-
-    Returns all that it hears, its own noise included.
-    """
-    for c in range(users, len(powers)):
-        noise_floor += powers[c]
-    return sum_of_others(powers, users, noise_floor, beside_each_beam)
+@Kernel
+def _score_scalars(
+    begin: int,
+    end: int,
+    all_rows: np.ndarray,
+    users: int,
+    all_columns: np.ndarray,
+    blur: np.ndarray,
+    out: Any,
+) -> None:
+    """The paper's case."""
+    scores, (_, count, antennas) = Scores(*out), all_rows.shape
+    powers, beside, exact = reals(all_columns.shape[1:2]), reals((users,)), count - blur.shape[1]
+    own, leaks = reals((users,)), reals((count - users, users))
+    for b in range(begin, end, LANES):
+        rows, columns = load(all_rows, b), load(all_columns, b)
+        for r in range(count):
+            for c in range(len(columns)):
+                powers[c] = abs2(dot(rows, r, columns, c, antennas))
+            floor = real(1.0)
+            if r >= exact:
+                floor += gather(blur, (b, r - exact, users))
+                for k in range(users):
+                    powers[k] += gather(blur, (b, r - exact, k))
+            hearing.interference(powers, users, floor, beside)
+            if r < users:
+                own[r] = log2(1.0 + powers[r] / beside[r])
+            for k in range(users if r >= users else 0):
+                leaks[r - users, k] = log2(1.0 + powers[k] / beside[k])
+        _write(own, leaks, columns, users, b, scores)
 
 
 @Kernel
-def _score(
+def _score_matrices(
     begin: int,
     end: int,
     all_rows: np.ndarray,
     layout: Layout,
     all_columns: np.ndarray,
-    user: np.ndarray,
-    leakage: np.ndarray,
-    worst_leak: np.ndarray,
-    secrecy: np.ndarray,
-    sum_secrecy: np.ndarray,
-    noise_share: np.ndarray,
+    blur: np.ndarray,
+    out: Any,
 ) -> None:
-    users, eavesdroppers = layout[:2]
-    powers, beside = reals(all_columns.shape[1:2]), reals((users,))
-    own, worst = reals((users,)), reals((users,))
+    """Any receivers and any threat."""
+    users, (_, count, antennas) = layout.users, all_rows.shape
+    ear = hearing.make_ear(layout, complexes((all_columns.shape[1], count)))
+    own, leaks = reals((users,)), reals((hearing.listener_count(layout), users))
     for b in range(begin, end, LANES):
         rows, columns = load(all_rows, b), load(all_columns, b)
-        for k in range(users):
-            worst[k] = real(0.0)
-        for r in range(users + eavesdroppers):
+        for r in range(count):
             for c in range(len(columns)):
-                powers[c] = overlap(rows, rows_of(layout, r), columns, (c, c + 1))
-            interference(powers, users, real(1.0), beside)
-            if r < users:
-                own[r] = log2(1.0 + powers[r] / beside[r])
-                continue
-            for k in range(users):
-                leak = log2(1.0 + powers[k] / beside[k])
-                worst[k] = maximum(leak, worst[k])
-                scatter(leakage, (b, r - users, k), leak)
-        total = real(0.0)
+                ear.heard[c, r] = dot(rows, r, columns, c, antennas)
+        for u in range(blur.shape[1]):
+            for group in range(users + 1):
+                ear.blur[count - blur.shape[1] + u, group] = gather(blur, (b, u, group))
+        decode(ear, layout, own, leaks)
+        _write(own, leaks, columns, users * layout.streams, b, Scores(*out))
+
+
+@inner
+def decode(ear: hearing.Ear, layout: Layout, own: Grid, leaks: Grid) -> None:
+    """Write the users' rates `[K]` and the leaks `[listeners, K]` of what an ear holds."""
+    users, cancelling = layout.users, layout.cancelling
+    for k in range(users):
+        count = hearing.attend(ear, layout, k)[1]
+        whole = hearing.log_det(ear, layout, count, users, False)
+        own[k] = maximum(whole - hearing.log_det(ear, layout, count, k, False), 0.0)
+    for listener in range(len(leaks)):
+        receiver = hearing.receiver_of(layout, listener)
+        count = hearing.attend(ear, layout, receiver)[1]
+        common = hearing.log_det(ear, layout, count, users, cancelling)
         for k in range(users):
-            kept = maximum(own[k] - worst[k], 0.0)
-            total += kept
-            scatter(user, (b, k), own[k])
-            scatter(worst_leak, (b, k), worst[k])
-            scatter(secrecy, (b, k), kept)
-        scatter(sum_secrecy, (b,), total)
-        noise = power(columns, users, len(columns))
-        scatter(noise_share, (b,), noise / (noise + power(columns, 0, users) + 1e-300))
+            leak = hearing.leak(layout, common, hearing.log_det(ear, layout, count, k, cancelling))
+            leaks[listener, k] = real(0.0) if k == receiver else leak
+
+
+@inline
+def _write(own: Grid, leaks: Grid, columns: Grid, beams: int, b: int, out: Scores) -> None:
+    total = real(0.0)
+    for k in range(len(own)):
+        worst = real(0.0)
+        for listener in range(len(leaks)):
+            worst = maximum(leaks[listener, k], worst)
+            scatter(out.leakage, (b, listener, k), leaks[listener, k])
+        kept = maximum(own[k] - worst, 0.0)
+        total += kept
+        scatter(out.user, (b, k), own[k])
+        scatter(out.worst_leak, (b, k), worst)
+        scatter(out.secrecy, (b, k), kept)
+    scatter(out.sum_secrecy, (b,), total)
+    noise = power(columns, beams, len(columns))
+    scatter(out.noise_share, (b,), noise / (noise + power(columns, 0, beams) + 1e-300))

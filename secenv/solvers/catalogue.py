@@ -1,7 +1,7 @@
 """The solvers by name: what each needs to know, which options it takes, and how it runs."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from secenv.checks import InputError
 from secenv.model.moments import Moments, View
 from secenv.model.precoder import Precoder, columns
 from secenv.solvers import linear, search
+from secenv.solvers.damped import damped
 from secenv.solvers.gpi import Result, gpi
 from secenv.solvers.oracle import oracle
 from secenv.solvers.search import closed_form
@@ -28,17 +29,19 @@ class Solver(NamedTuple):
     view: View = "given"
     instead: str | None = None
     """If the solver needs the eavesdroppers' channels or covariances, one that does without."""
+    arrays: Literal["never", "known", "always"] = "known"
+    """When it serves receivers that combine several antennas: "known" needs their channels."""
 
 
 def _beams_only(heard: Moments, **options: Any) -> Result:
     if options.get("start") is not None:
-        options["start"] = np.ascontiguousarray(options["start"][:, : heard.users])
+        options["start"] = np.ascontiguousarray(options["start"][:, : heard.layout.beams])
     return gpi(heard, 0, **options)
 
 
 def _sum_rate(heard: Moments, **options: Any) -> Result:
-    users = Moments(np.ascontiguousarray(heard.user_channels()), heard.users, 0)
-    return _beams_only(users, **options)
+    own = np.ascontiguousarray(heard.rows[:, : heard.layout.user_rows])
+    return _beams_only(Moments(own, heard.layout.users_alone()), **options)
 
 
 def _linear(beamformer: Callable[[Moments], np.ndarray]) -> Callable[..., Result]:
@@ -60,8 +63,8 @@ def _with_noise(beams: Callable[..., Result]) -> Callable[..., Result]:
 def _srm(heard: Moments) -> Result:
     from secenv.solvers.srm import srm
 
-    if heard.users != 1:
-        raise InputError(f"srm-cvx serves one user, and this link has {heard.users}; use oracle.")
+    if (users := heard.layout.users) != 1:
+        raise InputError(f"srm-cvx serves one user, and this link has {users}; use oracle.")
     batch, _, antennas = heard.rows.shape
     result = closed_form(np.zeros((batch, 1 + antennas, antennas), complex))
     for b, rows in enumerate(heard.rows):
@@ -85,6 +88,13 @@ SOLVERS = {
         ("noise_columns", "alphas", "tolerance", "max_iterations"),
         instead="js-gpip-cov",
     ),
+    "js-gpip-damped": Solver(
+        "a damped js-gpip that comes near the oracle, for any CSI and threat",
+        damped,
+        ("noise_columns", "effort"),
+        "expected",
+        arrays="always",
+    ),
     "s-gpip": Solver("secure beams with no noise", _beams_only, _BEAMS, instead="s-gpip-cov"),
     "s-gpip-cov": Solver(
         "the same from the eavesdroppers' covariances", _beams_only, _BEAMS, "covariance", "s-gpip"
@@ -94,6 +104,7 @@ SOLVERS = {
         search.alternate,
         _LOOP + _SPLIT,
         instead="js-gpip-cov",
+        arrays="never",
     ),
     "j-gpip-ns-low": Solver(
         "s-gpip, then the best share of null-space noise (Algorithm 3)",
@@ -112,7 +123,9 @@ SOLVERS = {
     ),
     "mrt": Solver("maximum ratio transmission", _mrt, view="users"),
     "mrt-ns": Solver("mrt with null-space noise", _with_noise(_mrt), _SPLIT),
-    "srm-cvx": Solver("the optimum for one user (extra: cvx)", _srm, instead="js-gpip-cov"),
+    "srm-cvx": Solver(
+        "the optimum for one user (extra: cvx)", _srm, instead="js-gpip-cov", arrays="never"
+    ),
     "oracle": Solver(
         "the best known solution; sees the true channels",
         oracle,

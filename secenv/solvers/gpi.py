@@ -1,19 +1,22 @@
 """The GPI engine: from a start, through the iteration, to a precoder, for a flat batch."""
 
+import contextlib
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from secenv.compiled.algebra import load_reals
-from secenv.compiled.functions import inverse_root
-from secenv.compiled.grids import gather, scatter
-from secenv.compiled.kernel import Kernel
-from secenv.compiled.lanes import LANES, real, sqrt, where
-from secenv.model.moments import Layout, Moments
+from secenv.compiled import lapack
+from secenv.compiled.lanes import LANES
+from secenv.compiled.threads import SLOW, spread, spread_slow
+from secenv.model.layout import Layout
+from secenv.model.moments import Moments
+from secenv.model.precoder import unit
 from secenv.solvers import span
-from secenv.solvers.iteration import normalise, pose
-from secenv.solvers.loops import climb, iterate
+from secenv.solvers.iteration import large
+from secenv.solvers.iteration.loops import Orders, Report, form_of, loop
+from secenv.solvers.iteration.problem import Batch
 from secenv.support import limits
 
 ALPHA = 2.0
@@ -21,17 +24,25 @@ ALPHA = 2.0
 TOLERANCE = 1e-2
 MAX_ITERATIONS = 50
 
-_GIVEN, _ZERO_FORCING, _ZERO_FORCING_FILLED = range(3)
-_NO_TRACE = np.empty((1, 0))
+_ENTRIES_AT_ONCE = 1 << 16
+"""A thread works through its members in pieces of about this many, which stay in its cache."""
+_NEVER = np.zeros(1, bool)
+
+Work = Callable[[Batch, slice, np.ndarray], None]
+"""Changes the iterates of a `Batch`, given which members it holds and the flag that stops it."""
 
 
 class Result(NamedTuple):
-    """A solve of a flat batch: `columns` is `[B, K + J, N]`, the rest `[B]` or `[B, T + 1]`."""
+    """A solve of a flat batch: `columns` is `[B, beams + J, N]`, the rest `[B]` or `[B, T + 1]`."""
 
     columns: np.ndarray
     iterations: np.ndarray
     converged: np.ndarray
     objective: np.ndarray | None = None
+
+    def take(self, members: Any) -> "Result":
+        """The result of some members of the batch, without the objective."""
+        return Result(self.columns[members], self.iterations[members], self.converged[members])
 
 
 def gpi(
@@ -42,10 +53,8 @@ def gpi(
     tolerance: float = TOLERANCE,
     max_iterations: Any = MAX_ITERATIONS,
     start: np.ndarray | None = None,
-    floors: np.ndarray | None = None,
     damped: bool = False,
     trace: bool = False,
-    fill: bool = True,
 ) -> Result:
     """Run the iteration on every member of a batch.
 
@@ -53,113 +62,159 @@ def gpi(
         heard: The receivers.
         noise_columns: J, or one J per member (the result then has N); None for N.
         alpha: The smoothing: a number, `[B]`, or `[B or 1, stages]` to run stages in turn.
-        tolerance: When a stage has converged; see `iterate` and `climb`.
-        max_iterations: The cap on each stage: a number or `[B]`.
-        start: Columns `[B, K + J, N]` to start from, in place of the paper's start.
-        floors: The noise power at each receiver, `[B, K + M]`, if it is not 1.
-        damped: Whether to `climb` in place of the paper's plain loop.
+        tolerance: When a stage has converged; see `iteration.loops`.
+        max_iterations: The cap on each stage, in any of the forms of `alpha`.
+        start: Columns `[B, beams + J, N]` to start from, in place of the paper's start.
+        damped: Whether to climb in place of the paper's plain loop.
         trace: Whether to return the smoothed objective at each iterate of the plain loop.
-        fill: Whether noise starts outside the null space where there is none.
     """
-    batch, rows, antennas = heard.rows.shape
-    each = isinstance(noise_columns, np.ndarray)
-    used = antennas if each or noise_columns is None else noise_columns
-    width, size = heard.users + used if start is None else start.shape[1], min(rows, antennas)
-    entries = (batch + LANES) * ((width + rows) * antennas + (max_iterations if trace else 0))
+    batch, alphas, caps = len(heard.rows), _by_stage(alpha), _by_stage(max_iterations)
+    most = max_iterations if type(max_iterations) is int else caps.max(initial=0)
+    if trace:
+        limits.check_work(8 * batch * most, f"tracing a batch of {batch:,}")
+    report = Report(np.zeros(batch, np.int64), np.zeros(batch, bool), np.empty(batch))
+    objective = np.empty((batch, int(most) + 1)) if trace else None
+    kernel = loop(form_of(heard), damped)
+
+    def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
+        own = Report(
+            report.iterations[members], report.converged[members], report.objective[members]
+        )
+        for stage, values in enumerate(alphas):
+            cap = caps[stage % len(caps)]
+            orders = Orders(_part(values, members), _part(cap, members), tolerance, trace, stop)
+            if objective is None:
+                kernel.alone(len(posed.rows), posed, orders, own)
+            else:
+                _trace(kernel, posed, orders, own, objective[members])
+
+    columns = drive(
+        heard, noise_columns, start, work if most or trace else None, most * len(alphas)
+    )
+    return Result(columns, report.iterations, report.converged, objective)
+
+
+def paper_start(heard: Moments, noise_columns: Any = None, fill: bool = True) -> np.ndarray:
+    """Zero forcing with null-space noise, `[B, beams + J, N]`; see `span.zero_forcing_start`."""
+    return zero_forcing_start(heard.stream_channels(), noise_columns, fill)
+
+
+def zero_forcing_start(channels: np.ndarray, noise_columns: Any, fill: bool) -> np.ndarray:
+    """The same for a beam to each of the channels `[B, beams, N]`."""
+    heard = Moments(np.ascontiguousarray(channels), Layout(channels.shape[1], 0))
+    return drive(heard, noise_columns, None, None, 0, fill)
+
+
+def drive(
+    heard: Moments,
+    noise_columns: Any,
+    start: np.ndarray | None,
+    work: Work | None,
+    iterations: float,
+    fill: bool = True,
+) -> np.ndarray:
+    """Bring a start into the span, let `work` change it there, and return the precoder.
+
+    `iterations` is the most that `work` makes. It tells how long the call can take.
+    """
+    (batch, rows, antennas), layout = heard.rows.shape, heard.layout
+    is_large = form_of(heard) is large
+    used = noise_columns if isinstance(noise_columns, int) else antennas
+    width = layout.beams + used if start is None else start.shape[1]
+    size = min(rows, antennas) if heard.unknown is None else antennas
+    _check_room(heard, width, size, is_large)
+    if start is None and (is_large or layout.streams < layout.user_antennas):
+        start = paper_start(heard, noise_columns, fill)
+    kind = span.GIVEN
+    if start is None:
+        kind = span.ZERO_FORCING_FILLED if fill else span.ZERO_FORCING
+        start = _no_beams(layout.beams, antennas, used, noise_columns)
+    columns = unit(start) if is_large else np.empty((batch, width, antennas), complex)
+    piece = LANES * max(_ENTRIES_AT_ONCE // (LANES * (width + rows) * (size + antennas)), 4)
+    cost = (rows + size) * size * min(width, 2 * size)
+    slow = (batch + LANES) * (
+        cost * (iterations + 1) * layout.users + width * size * antennas
+    ) > SLOW
+    stop = np.zeros(1, bool) if slow else _NEVER
+
+    def serve(begin: int, end: int) -> None:
+        for first in range(begin, end, piece):
+            members = slice(first, min(first + piece, end))
+            if stop[0]:
+                return
+            some = heard.take(members)
+            if is_large:
+                posed = span.as_it_stands(some, columns[members])
+            else:
+                posed, frame = span.enter(some, _part(start, members), kind)
+            if work is not None:
+                work(posed, members, stop)
+            if not is_large:
+                span.leave(posed, frame, columns[members])
+
+    grain = LANES + int(300_000 // (cost * (min(iterations, 15) + 4)))
+    with lapack.engaged() if is_large else contextlib.nullcontext():
+        if slow:
+            spread_slow(serve, batch, grain, stop)
+        else:
+            spread(serve, batch, grain)
+    return columns
+
+
+def _check_room(heard: Moments, width: int, size: int, is_large: bool) -> None:
+    """Refuse a solve whose result, or whose scratch space in lanes, would be over the limit."""
+    (batch, rows, antennas), layout = heard.rows.shape, heard.layout
+    entries = (batch + LANES) * (width + rows) * antennas
+    if heard.unknown is not None:
+        in_lanes = 5 * LANES * width * size if is_large else LANES * rows * size**2
+        entries += in_lanes + (batch * rows + 2 * layout.users) * size**2
+    if not layout.is_plain:
+        pooled = layout.eavesdropper_antennas * (layout.eavesdroppers if layout.colluding else 1)
+        entries += 4 * LANES * (layout.users + 1) * rows * max(pooled, layout.user_antennas)
     if 16 * entries > limits.WORK_BYTES:
         limits.check_work(16 * entries, f"solving a batch of {batch:,} with {antennas} antennas")
-    kind = _GIVEN
-    if start is None:
-        kind = _ZERO_FORCING_FILLED if fill else _ZERO_FORCING
-        if not each:
-            start = _identity_start(heard.users, antennas, used)
-        else:
-            start, diagonal = np.zeros((batch, width, antennas), complex), np.arange(antennas)
-            start[:, heard.users + diagonal, diagonal] = diagonal < noise_columns[:, None]
-    columns = np.empty((batch, width, antennas), complex)
-    iterations, converged = np.empty(batch, np.int64), np.empty(batch, bool)
-    objective = np.empty((batch, max_iterations + 1)) if trace else _NO_TRACE
-    _solve(
-        batch,
-        LANES + 8000 // (rows * size * min(width, 2 * size)),
-        heard.rows,
-        heard.layout,
-        _constant(1.0, heard.users + heard.eavesdroppers) if floors is None else floors,
-        start,
-        kind,
-        _per_member(alpha),
-        tolerance,
-        _per_member(max_iterations),
-        damped,
-        columns,
-        iterations,
-        converged,
-        objective,
-    )
-    return Result(columns, iterations, converged, objective if trace else None)
 
 
-def _per_member(setting: Any) -> np.ndarray:
-    """A setting as `[B or 1, stages]`."""
+def _trace(kernel: Any, posed: Batch, orders: Orders, report: Report, out: np.ndarray) -> None:
+    """Iterate one step at a time, and write the objective before each and after the last."""
+    converged, going = report.converged.copy(), np.ones(len(out), bool)
+    for step in range(out.shape[1]):
+        going &= ~converged & (report.iterations == step) & (step < orders.limit)
+        kernel.alone(len(out), posed, orders._replace(limit=going.astype(float)), report)
+        converged |= report.converged
+        out[:, step] = report.objective
+        if not going.any() or orders.stop[0]:
+            out[:, step:] = report.objective[:, None]
+            break
+    report.converged[:] = converged
+
+
+def _part(values: np.ndarray, members: slice) -> np.ndarray:
+    """Some members' part of an array that has one entry for each, or one for all."""
+    return values if len(values) == 1 else values[members]
+
+
+def _by_stage(setting: Any) -> np.ndarray:
+    """A setting as `[stages, B or 1]`."""
     if isinstance(setting, int | float):
-        return _constant(setting, 1)
-    array = np.array(setting, float, order="C", ndmin=1)
-    return array if array.ndim == 2 else array[:, None]
+        return _constant(setting)
+    array = np.asarray(setting, float)
+    return np.array(array.T if array.ndim == 2 else array, order="C", ndmin=2)
 
 
 @functools.lru_cache(64)
-def _constant(value: float, count: int) -> np.ndarray:
-    return np.full((1, count), value, float)
+def _constant(value: float) -> np.ndarray:
+    return np.full((1, 1), value, float)
+
+
+def _no_beams(beams: int, antennas: int, used: int, each: Any) -> np.ndarray:
+    """The first J columns of the identity as noise: `used` for all, or a J for `each` member."""
+    start = _identity_start(beams, antennas, used)
+    if not isinstance(each, np.ndarray):
+        return start
+    return start * (np.arange(-beams, antennas) < each[:, None])[:, :, None]
 
 
 @functools.lru_cache(4)
-def _identity_start(users: int, antennas: int, noise_columns: int) -> np.ndarray:
-    """No beams, and the first J columns of the identity as noise."""
-    return np.eye(users + noise_columns, antennas, -users, dtype=complex)[None]
-
-
-@Kernel
-def _solve(
-    begin: int,
-    end: int,
-    all_rows: np.ndarray,
-    layout: Layout,
-    floors: np.ndarray,
-    start: np.ndarray,
-    kind: int,
-    alphas: np.ndarray,
-    tolerance: float,
-    max_iterations: np.ndarray,
-    damped: bool,
-    columns: np.ndarray,
-    iterations: np.ndarray,
-    all_converged: np.ndarray,
-    trace: np.ndarray,
-) -> None:
-    users, user_rank = layout[0], layout[2]
-    for b in range(begin, end, LANES):
-        basis, rows = span.find_basis(all_rows, b)
-        inside, left_out = span.project(basis, start, b)
-        v, outside = span.copy(inside, len(inside), 1), sqrt(left_out)
-        if kind != _GIVEN:
-            channels = span.copy(rows, users, user_rank)
-            outside *= span.zero_forcing_start(channels, v, left_out, kind == _ZERO_FORCING_FILLED)
-        outside = normalise(v, outside)
-        v, mixing = span.compress_noise(v, users)
-
-        problem = pose(rows, layout, load_reals(floors, b), len(v))
-        limit, total = gather(max_iterations, (b, 0)), real(0.0)
-        converged = total > 0.0
-        for stage in range(alphas.shape[1]):
-            alpha = gather(alphas, (b, stage))
-            if damped:
-                outside, count, converged = climb(problem, v, outside, alpha, tolerance, limit)
-            else:
-                outside, count, converged = iterate(
-                    problem, v, outside, alpha, tolerance, limit, trace, b
-                )
-            total += count
-
-        span.expand(basis, v, mixing, start, inside, outside * inverse_root(left_out), b, columns)
-        scatter(iterations, (b,), total)
-        scatter(all_converged, (b,), where(converged, 1.0, 0.0))
+def _identity_start(beams: int, antennas: int, noise_columns: int) -> np.ndarray:
+    return np.eye(beams + noise_columns, antennas, -beams, dtype=complex)[None]

@@ -12,7 +12,7 @@ from secenv.model.moments import Moments
 from secenv.model.precoder import mix, unit
 from secenv.model.rates import score
 from secenv.solvers import linear
-from secenv.solvers.gpi import Result, gpi
+from secenv.solvers.gpi import Result, gpi, paper_start
 from secenv.solvers.search import best_of, prefer
 
 _SURVEY: dict[str, Any] = {"alpha": [[2, 0.3]], "tolerance": 2e-3, "max_iterations": 25}
@@ -31,24 +31,23 @@ _MARGIN = 1e-9
 def oracle(heard: Moments, noise_columns: int | None = None) -> Result:
     """The best of default JS-GPIP and a polished search over starts and sets of served users."""
     plain = gpi(heard, noise_columns)
-    best = _survey(heard, plain, np.ones((len(heard.rows), heard.users), bool))
-    if heard.users > 1:
+    best = _survey(heard, plain)
+    if heard.layout.users > 1:
         best = _change_users(heard, best, np.arange(len(heard.rows)), swap=False)
         crowded = np.flatnonzero(~_served(heard, best).all(axis=1))
         best = _change_users(heard, best, crowded, swap=True)
-    served = _serving(heard, _served(heard, best) | (heard.users == 1))
-    return _better(heard, best, gpi(served, start=best.columns, damped=True, **_POLISH))
+    served = _served(heard, best) | (heard.layout.users == 1)
+    return _better(heard, best, _climb(heard, served, best.columns, _POLISH))
 
 
-def _survey(heard: Moments, best: Result, served: np.ndarray) -> Result:
-    """Improve on `best` by climbing from each start, for one set of users."""
-    serving = _serving(heard, served)
-    paper = gpi(serving, best.columns.shape[1] - heard.users, max_iterations=0).columns
-    noise, batch = unit(paper[:, heard.users :]), len(paper)
-    starts = np.stack([paper, *(mix(f(serving), noise, np.full(batch, s)) for f, s in _RESTARTS)])
+def _survey(heard: Moments, best: Result) -> Result:
+    """Improve on `best` by climbing from each start."""
+    paper = paper_start(heard, best.columns.shape[1] - heard.layout.beams)
+    noise, batch = unit(paper[:, heard.layout.beams :]), len(paper)
+    starts = np.stack([paper, *(mix(f(heard), noise, np.full(batch, s)) for f, s in _RESTARTS)])
 
     def attempt(members: np.ndarray, start: np.ndarray) -> Result:
-        return gpi(serving.take(members), start=starts[start, members], damped=True, **_SURVEY)
+        return gpi(heard.take(members), start=starts[start, members], damped=True, **_SURVEY)
 
     return _better(heard, best, best_of(heard, np.arange(len(starts)), attempt))
 
@@ -58,36 +57,48 @@ def _change_users(heard: Moments, best: Result, members: np.ndarray, swap: bool)
 
     With `swap`, the served user with the least secrecy leaves at each change as well.
     """
-    for _ in range(2 * heard.users):
+    for _ in range(2 * heard.layout.users):
         if not len(members):
             break
-        some, held = heard.take(members), Result(*(part[members] for part in best[:3]))
+        some, held = heard.take(members), best.take(members)
         found = _best_change(some, held, swap)
         improved = _rate(some, found) > _rate(some, held) + 1e3 * _MARGIN
-        for whole, part in zip(best[:3], prefer(held, found, improved)[:3], strict=True):
-            whole[members] = part
+        kept = prefer(held, found, improved)
+        best.columns[members], best.converged[members] = kept.columns, kept.converged
+        best.iterations[members] = kept.iterations
         members = members[improved]
     return best
 
 
 def _best_change(heard: Moments, held: Result, swap: bool) -> Result:
-    served, noise_columns = _served(heard, held), held.columns.shape[1] - heard.users
+    served, noise_columns = _served(heard, held), held.columns.shape[1] - heard.layout.beams
     if swap:
         secrecy = np.where(served, score(heard, held.columns).secrecy, np.inf)
         served[np.arange(len(served)), secrecy.argmin(axis=1)] = False
 
     def attempt(members: np.ndarray, user: np.ndarray) -> Result:
-        changed = served[members] ^ (user[:, None] == np.arange(heard.users))
-        return gpi(_serving(heard.take(members), changed), noise_columns, damped=True, **_SURVEY)
+        changed = served[members] ^ (user[:, None] == np.arange(heard.layout.users))
+        some = heard.take(members)
+        return _climb(some, changed, paper_start(_serving(some, changed), noise_columns), _SURVEY)
 
-    return best_of(heard, np.arange(heard.users), attempt)
+    return best_of(heard, np.arange(heard.layout.users), attempt)
+
+
+def _climb(heard: Moments, served: np.ndarray, start: np.ndarray, plan: dict[str, Any]) -> Result:
+    """Climb for the served users alone."""
+    layout = heard.layout
+    if not layout.curious_users:
+        return gpi(_serving(heard, served), start=start, damped=True, **plan)
+    start = start.copy()  # the others still listen, so they stay, with beams that start at zero
+    start[:, : layout.beams] *= served.repeat(layout.streams, axis=1)[:, :, None]
+    return gpi(heard, start=start, damped=True, **plan)
 
 
 def _serving(heard: Moments, served: np.ndarray) -> Moments:
     """The link without the users that are not served: a zero channel gets a zero beam."""
     rows = heard.rows.copy()
-    rows[:, : heard.users] *= served[:, :, None]
-    return Moments(rows, *heard.layout)
+    rows[:, : heard.layout.user_rows] *= served.repeat(heard.layout.user_antennas, 1)[:, :, None]
+    return heard._replace(rows=rows)
 
 
 def _served(heard: Moments, result: Result) -> np.ndarray:

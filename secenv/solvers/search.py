@@ -9,7 +9,7 @@ from secenv.model.moments import Moments
 from secenv.model.precoder import mix
 from secenv.model.rates import score
 from secenv.solvers.gpi import Result, gpi
-from secenv.solvers.linear import null_space_noise
+from secenv.solvers.linear import null_space_noise, zero_forcing
 
 SHARE_STEP = 0.02
 ALPHAS = (0.03, 0.1, 0.2, 0.35, 0.6, 1.0, 1.4, 2.0, 3.0, 5.0, 10.0)
@@ -32,7 +32,8 @@ def best_of(
     of all attempts are added up.
     """
     batch, rows, antennas = heard.rows.shape
-    at_once = max(_ENTRIES_AT_ONCE // max(batch * (rows + antennas) * antennas, 1), 1)
+    entries = batch * (rows + antennas) * antennas + getattr(heard.unknown, "size", 0)
+    at_once = max(_ENTRIES_AT_ONCE // max(entries, 1), 1)
     everyone, best, best_rate = np.arange(batch), None, np.full(batch, -1.0)
     for begin in range(0, len(settings), at_once):
         some = settings[begin : begin + at_once]
@@ -75,14 +76,15 @@ def alternate(
     """Algorithm 2: for each share of null-space noise, the beams that GPI finds beside it.
 
     Dividing Lemma 3's matrices by 1 − ξ leaves Lemma 1's with no noise columns, and a noise
-    power of (1 + ξ ‖Φᴴc‖²)/(1 − ξ) at the receiver with channel c.
+    power of (1 + ξ ‖Φᴴc‖²)/(1 − ξ) at the receiver with channel c, which is then scaled to 1.
     """
-    noise = null_space_noise(heard, noise_columns)
+    start, noise = zero_forcing(heard), null_space_noise(heard, noise_columns)
     jamming = (np.abs(heard.rows.conj() @ noise.mT) ** 2).sum(axis=-1)
 
     def attempt(members: np.ndarray, shares: np.ndarray) -> Result:
         floors = (1 + shares[:, None] * jamming[members]) / (1 - shares[:, None])
-        beams = gpi(heard.take(members), 0, floors=floors, **options)
+        jammed = Moments(heard.rows[members] * floors[:, :, None] ** -0.5, heard.layout)
+        beams = gpi(jammed, start=start[members], **options)
         return beams._replace(columns=mix(beams.columns, noise[members], shares))
 
     return best_of(heard, _shares(share_step), attempt)

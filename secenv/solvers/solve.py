@@ -8,11 +8,12 @@ import numpy as np
 
 from secenv import checks
 from secenv.checks import InputError
+from secenv.model.layout import Layout, layout_of
 from secenv.model.link import Link, trusted
 from secenv.model.moments import moments
 from secenv.model.precoder import Precoder, columns_for, from_columns, unit
 from secenv.solvers.catalogue import SOLVERS
-from secenv.solvers.gpi import ALPHA, MAX_ITERATIONS, TOLERANCE, Result, gpi
+from secenv.solvers.gpi import ALPHA, MAX_ITERATIONS, TOLERANCE, Result, paper_start
 from secenv.support import limits
 
 ALPHA_RANGE = (1e-6, 1e6)
@@ -72,7 +73,7 @@ def solve(solver: str, link: Link, **options: Any) -> Solution:
     trace = result.objective
     return trusted(
         Solution,
-        precoder=from_columns(result.columns, link.users.shape[-2], shape),
+        precoder=from_columns(result.columns, layout_of(link).beams, shape),
         iterations=iterations,
         converged=converged,
         objective=None if trace is None else trace.reshape(shape + trace.shape[1:]),
@@ -81,23 +82,66 @@ def solve(solver: str, link: Link, **options: Any) -> Solution:
 
 def run(name: str, link: Link, options: dict[str, Any]) -> Result:
     """`solve` for a correctly spelt name, with the batch left flat."""
-    solver = SOLVERS[name]
-    if solver.instead and link.sizes[2]:
-        check_csi(name, link.eavesdroppers is not None, link.eavesdropper_covariances is not None)
+    solver, layout = SOLVERS[name], layout_of(link)
     checked = check_options(name, options, link.users.shape[-1])
+    aware = checked.pop("aware", True)
+    check_fit(
+        name,
+        layout if aware else layout.without_threats(),
+        channels=link.eavesdroppers is not None,
+        covariances=link.eavesdropper_covariances is not None,
+        uncertain=link.correlation is not None,
+    )
     if "start" in checked:
         checked["start"] = _check_start(name, checked, link)
-    return solver.run(moments(link, solver.view), **checked)
+    heard = moments(link, solver.view)
+    if not aware:
+        heard = heard._replace(layout=heard.layout.without_threats())
+    return solver.run(heard, **checked)
 
 
-def check_csi(name: str, channels: bool, covariances: bool) -> None:
-    """Refuse a solver that needs to know more of the eavesdroppers than is known."""
+def check_fit(
+    name: str, layout: Layout, channels: bool, covariances: bool, uncertain: bool
+) -> None:
+    """Refuse a solver that cannot serve these receivers with this CSI, and name one that can.
+
+    The CSI holds the eavesdroppers' `channels`, their `covariances` or both, and is `uncertain` if
+    its channels are old or estimated.
+    """
     solver = SOLVERS[name]
-    if solver.instead and not (covariances if solver.view == "covariance" else channels):
+    by_covariances = layout.eavesdroppers and (solver.view == "covariance" or not channels)
+    approximates = solver.view != "users" and (
+        by_covariances or (uncertain and solver.view == "expected")
+    )
+    if solver.arrays != "always" and layout.has_arrays:
+        combining = "receivers that combine several antennas, as colluding eavesdroppers do"
+        if approximates:
+            raise InputError(
+                f"{name} needs the exact channels of {combining}; with this CSI use "
+                "js-gpip-damped or js-gpip-sampled."
+            )
+        if solver.arrays == "never":
+            raise InputError(f"{name} does not serve {combining}; use js-gpip-damped or oracle.")
+    if solver.instead and by_covariances and not (covariances and solver.view == "covariance"):
         what = "covariances" if solver.view == "covariance" else "channels"
         raise InputError(
             f"{name} needs the eavesdroppers' {what}, and this CSI has none; use {solver.instead}."
         )
+
+
+def check_scenario(name: str, scenario: Any, aware: bool = True, csi: str | None = None) -> None:
+    """`check_fit` for the CSI that a `Scenario` or a `Recording` gives.
+
+    `csi` takes the place of a perfect one, as a `Policy`'s does.
+    """
+    layout, mode = layout_of(scenario), csi if csi and scenario.csi == "perfect" else scenario.csi
+    check_fit(
+        name,
+        layout if aware else layout.without_threats(),
+        channels=mode != "covariance",
+        covariances=mode != "perfect",
+        uncertain=mode not in ("perfect", "covariance"),
+    )
 
 
 def check_options(name: str, options: dict[str, Any], antennas: int) -> dict[str, Any]:
@@ -109,7 +153,7 @@ def check_options(name: str, options: dict[str, Any], antennas: int) -> dict[str
         if key not in _CHECKS:
             raise checks.unknown(f"{name} option", key, known)
         value = _CHECKS[key](value, antennas)
-        if key in known:
+        if key in known or key == "aware":
             checked[key] = value
         elif key not in _DEFAULTS or value != _DEFAULTS[key]:
             raise InputError(
@@ -127,9 +171,10 @@ def _check_alphas(alphas: Any, _: int) -> list[float]:
 
 def _check_start(name: str, options: dict[str, Any], link: Link) -> np.ndarray:
     start = columns_for(options["start"], link, link.shape, "start")
-    given, asked = start.shape[1] - link.sizes[1], options.get("noise_columns")
+    beams = layout_of(link).beams
+    given, asked = start.shape[1] - beams, options.get("noise_columns")
     if asked and not given:
-        noise = gpi(moments(link, "users"), asked, max_iterations=0).columns[:, link.sizes[1] :]
+        noise = paper_start(moments(link, "users"), asked)[:, beams:]
         return np.concatenate([unit(start) / np.sqrt(2), noise], axis=1)
     if asked not in (None, given):
         raise InputError(f"noise_columns={asked}, but start has {given}; leave it out.")
@@ -145,6 +190,9 @@ def _check_start(name: str, options: dict[str, Any], link: Link) -> np.ndarray:
 _CHECKS: dict[str, Any] = {
     "alpha": lambda value, _: checks.number("alpha", value, *ALPHA_RANGE),
     "alphas": _check_alphas,
+    "aware": lambda value, _: checks.flag("aware", value),
+    "effort": lambda value, _: checks.whole("effort", value, 1, limits.ITERATIONS),
+    "draws": lambda value, _: checks.whole("draws", value, 1, limits.BATCH),
     "noise_columns": lambda value, antennas: checks.whole("noise_columns", value, 0, antennas),
     "tolerance": lambda value, _: checks.number("tolerance", value, 0),
     "max_iterations": lambda value, _: checks.whole("max_iterations", value, 0, limits.ITERATIONS),

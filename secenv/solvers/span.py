@@ -2,30 +2,141 @@
 
 The iteration acts within that span and only rescales the rest, and it sees the noise only through
 ΦΦᴴ. So it runs on at most as many coordinates and noise columns as there are rows, whatever N and
-J are. These steps are exact.
+J are. These steps are exact. Covariances span everything, so beside them only the noise shrinks.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from secenv.compiled.algebra import add_multiple, dot, load, orthonormalise, power, rescale
+from secenv.compiled.algebra import add_multiple, dot, load, orthonormalise, power, rescale, store
 from secenv.compiled.functions import inverse_root
 from secenv.compiled.grids import Grid, complexes, gather, scatter
-from secenv.compiled.kernel import step
-from secenv.compiled.lanes import Lanes, abs2, any_lane, cartesian, conj_times, real, where
+from secenv.compiled.kernel import Kernel, step
+from secenv.compiled.lanes import (
+    LANES,
+    Lanes,
+    abs2,
+    any_lane,
+    cartesian,
+    conj_times,
+    real,
+    sqrt,
+    where,
+)
+from secenv.model.moments import Moments
+from secenv.solvers.iteration.problem import Batch, normalise
 
+GIVEN, ZERO_FORCING, ZERO_FORCING_FILLED = range(3)
+"""Kinds of start: as it is given, or made by `zero_forcing_start` without and with `fill`."""
 _SILENT = 1e-200
 """A channel with less power than this counts as zero."""
 _ROUNDING = 1e-10
 """A part of a precoder with less than this share of its power may be rounding alone."""
 
 
+class Frame(NamedTuple):
+    """What leads from an iterate in the span back to a precoder."""
+
+    start: np.ndarray  # [B or 1, beams + J, N]
+    basis: np.ndarray  # [B, D, N]
+    inside: np.ndarray  # [B, beams + J, D], the start's coordinates
+    left_out: np.ndarray  # [B], the power that they leave out
+    mixing: np.ndarray  # [B, at most D, J], from the iterate's noise columns to the start's
+
+
+def enter(heard: Moments, start: np.ndarray, kind: int) -> tuple[Batch, Frame]:
+    """A start of some kind, as a unit iterate in the span."""
+    (batch, count, antennas), width, beams = heard.rows.shape, start.shape[1], heard.layout.beams
+    spanned = heard.unknown is None and count <= antennas
+    size = count if spanned else antennas
+    most = min(size, width - beams)
+    frame = Frame(
+        start,
+        np.empty((batch, size, antennas), complex),
+        np.empty((batch, width, size), complex),
+        np.empty(batch),
+        np.zeros((batch, size, width - beams), complex),
+    )
+    rows = np.empty((batch, count, size), complex) if spanned else heard.rows
+    iterates, outside = (
+        np.zeros((batch, beams + (size if most else 0), size), complex),
+        np.empty(batch),
+    )
+    columns = _enter.alone(batch, heard.rows, beams, spanned, kind, frame, rows, iterates, outside)
+    return Batch(rows, heard.unknown, heard.layout, spanned, iterates, outside, columns), frame
+
+
+def as_it_stands(heard: Moments, start: np.ndarray) -> Batch:
+    """A unit start as the iterate itself, in the antennas' own coordinates."""
+    outside = np.zeros(len(start))
+    return Batch(heard.rows, heard.unknown, heard.layout, False, start, outside, start.shape[1])
+
+
+def leave(posed: Batch, frame: Frame, out: np.ndarray) -> None:
+    """Write the precoders `[B, beams + J, N]` that the iterates stand for."""
+    _leave.alone(len(out), frame, posed.iterates, posed.outside, posed.columns, out)
+
+
+@Kernel
+def _enter(
+    begin: int,
+    end: int,
+    all_rows: np.ndarray,
+    beams: int,
+    spanned: bool,
+    kind: int,
+    frame: Frame,
+    coordinates: np.ndarray,
+    iterates: np.ndarray,
+    outsides: np.ndarray,
+) -> int:
+    """Returns the most columns that an iterate has."""
+    columns = beams
+    for b in range(begin, end, LANES):
+        basis, rows = find_basis(load(all_rows, b), spanned)
+        inside, left_out = project(basis, frame.start, b)
+        v, outside = copy(inside, len(inside)), sqrt(left_out)
+        if kind != GIVEN:
+            fill = kind == ZERO_FORCING_FILLED
+            outside *= zero_forcing_start(copy(rows, beams), v, left_out, fill)
+        scatter(outsides, (b,), normalise(v, outside))
+        v, mixing = compress_noise(v, beams)
+        columns = max(columns, len(v))
+        if spanned:
+            store(rows, coordinates, b)
+        store(v, iterates, b)
+        store(basis, frame.basis, b)
+        store(inside, frame.inside, b)
+        store(copy(mixing, len(v) - beams), frame.mixing, b)
+        scatter(frame.left_out, (b,), left_out)
+    return columns
+
+
+@Kernel
+def _leave(
+    begin: int,
+    end: int,
+    frame: Frame,
+    iterates: np.ndarray,
+    outsides: np.ndarray,
+    columns: int,
+    out: np.ndarray,
+) -> None:
+    for b in range(begin, end, LANES):
+        carried = gather(outsides, (b,)) * inverse_root(gather(frame.left_out, (b,)))
+        basis, inside, mixing = load(frame.basis, b), load(frame.inside, b), load(frame.mixing, b)
+        expand(
+            basis, copy(load(iterates, b), columns), mixing, frame.start, inside, carried, b, out
+        )
+
+
 @step
-def find_basis(all_rows: np.ndarray, first: int) -> tuple[Grid, Grid]:
-    """An orthonormal basis `[D, N]` that spans the rows, and their coordinates `[rows, D]`."""
-    rows = load(all_rows, first)
-    count, antennas = rows.shape
-    if count <= antennas:
+def find_basis(rows: Grid, spanned: bool) -> tuple[Grid, Grid]:
+    """An orthonormal basis `[D, N]` of the rows, or else the identity, and their coordinates."""
+    if spanned:
         return rows, orthonormalise(rows, _SILENT)
+    antennas = rows.shape[1]
     basis = complexes((antennas, antennas))
     for n in range(antennas):
         basis[n, n] = cartesian(1.0, 0.0)
@@ -48,12 +159,12 @@ def project(basis: Grid, start: np.ndarray, first: int) -> tuple[Grid, Lanes]:
 
 
 @step
-def copy(grid: Grid, count: int, stride: int) -> Grid:
-    """`count` vectors of a grid, taken `stride` apart."""
+def copy(grid: Grid, count: int) -> Grid:
+    """The first `count` vectors of a grid."""
     out = complexes((count, grid.shape[1]))
     for i in range(count):
         for n in range(grid.shape[1]):
-            out[i, n] = grid[i * stride, n]
+            out[i, n] = grid[i, n]
     return out
 
 
@@ -70,7 +181,7 @@ def zero_forcing_start(channels: Grid, v: Grid, left_out: Lanes, fill: bool) -> 
     loudness = 1.0 + power(channels, 0, users) / size
     _pseudo_inverse(channels, orthonormalise(channels, _SILENT), v)
     rescale(v, 0, users, inverse_root(power(v, 0, users)))
-    whole, projected = power(v, users, len(v)) + left_out, copy(v, len(v), 1)
+    whole, projected = power(v, users, len(v)) + left_out, copy(v, len(v))
     for c in range(users, len(v)):
         for k in range(users):
             add_multiple(projected, c, dot(channels, k, v, c, size) * -1.0, channels, k, size)

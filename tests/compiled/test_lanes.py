@@ -1,4 +1,4 @@
-"""Functions and random draws on lanes, against NumPy and SciPy, and how work fills the lanes."""
+"""Functions and random draws on lanes, against NumPy and SciPy."""
 
 import numba
 import numpy as np
@@ -7,7 +7,6 @@ from scipy import stats
 
 from secenv.compiled.functions import exp2, gaussian, log2, phasor
 from secenv.compiled.grids import gather, scatter
-from secenv.compiled.kernel import order_by_work
 from secenv.compiled.lanes import LANES, cartesian
 
 LOG2, EXP2, PHASOR, GAUSSIAN, NEXT_GAUSSIAN = range(5)
@@ -65,12 +64,3 @@ def test_spare_lanes_write_nothing_past_the_batch(count):
     kernel(count, np.arange(count, dtype=float), np.zeros(1, np.uint64), room[:count])
     np.testing.assert_array_equal(room[:count, EXP2], 2.0 ** np.arange(count))
     assert (room[count:] == 7).all()
-
-
-@pytest.mark.parametrize("batch", [256, 261])
-def test_like_work_shares_lanes_and_threads_get_even_shares(batch):
-    work = np.random.default_rng(0).permutation(batch)
-    served = work[order_by_work(work)]
-    assert sorted(served) == list(range(batch))
-    assert (np.ptp(served[:256].reshape(-1, LANES), axis=1) == LANES - 1).all()
-    assert served[:128].sum() == pytest.approx(served[128:256].sum(), rel=0.15)

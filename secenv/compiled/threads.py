@@ -1,0 +1,91 @@
+"""Sharing a batch among threads, in a way that Ctrl-C can stop."""
+
+import functools
+import os
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+
+from secenv import checks
+from secenv.compiled.lanes import LANES
+
+SLOW = 5e7
+"""Work of more multiplications than this may take a noticeable part of a second."""
+_MOST_THREADS = 1024
+_GRACE_S = 0.5
+
+
+def thread_count() -> int:
+    """How many threads a batch may use: `SECENV_THREADS`, or else numba's default."""
+    text = os.environ.get("SECENV_THREADS")
+    if not text:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return checks.whole("SECENV_THREADS", int(text) if text.isdecimal() else text, 1, _MOST_THREADS)
+
+
+def _shares(batch: int, grain: int) -> list[tuple[int, int]]:
+    """Where each thread's members begin and end. There is a thread for every `grain` of them."""
+    threads = 1 if batch < 2 * grain else min(thread_count(), batch // grain)
+    share = max(-(-batch // (threads * LANES)), 1) * LANES
+    return [(begin, min(begin + share, batch)) for begin in range(0, max(batch, 1), share)]
+
+
+def spread(serve: Callable[..., Any], batch: int, grain: int, *arguments: Any) -> None:
+    """Call `serve(begin, end, *arguments)` for each thread's share of a batch."""
+    first, *rest = _shares(batch, grain)
+    others = [_pool().submit(serve, *share, *arguments) for share in rest]
+    serve(*first, *arguments)
+    for other in others:
+        other.result()
+
+
+def spread_slow(
+    serve: Callable[[int, int], Any], batch: int, grain: int, stop: np.ndarray | None = None
+) -> None:
+    """`spread` for work that is `SLOW`. Compiled code hears no signal, so this thread only waits.
+
+    After Ctrl-C, `stop[0]` is set; `serve` should then return soon. One that cannot is left behind.
+    """
+    errors: list[BaseException] = []
+
+    def guarded(begin: int, end: int) -> None:
+        try:
+            serve(begin, end)
+        except BaseException as error:
+            errors.append(error)
+
+    threads = [
+        threading.Thread(target=guarded, args=share, name="secenv-slow", daemon=True)
+        for share in _shares(batch, grain)
+    ]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(0.1)  # Windows interrupts no longer wait
+    except BaseException:
+        if stop is not None:
+            stop[0] = True
+        deadline = time.monotonic() + _GRACE_S
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(max(deadline - time.monotonic(), 0))
+        raise
+    if errors:
+        raise errors[0]
+
+
+# Python threads over kernels that release the GIL survive a fork and share nothing with torch's
+# OpenMP runtime; numba's own threading layers each fail at one of those, or at reentrancy.
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="secenv")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)

@@ -1,0 +1,253 @@
+"""The two ways to repeat the iteration: as the paper does, and damped so that it always climbs.
+
+Each member stops by its own tolerance, and its lane then takes the next member of the batch. Lanes
+never mix, so the order in which they do changes no result.
+"""
+
+import functools
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secenv.compiled.grids import Grid, complexes
+from secenv.compiled.kernel import Kernel, inline, inner
+from secenv.compiled.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    abs2,
+    any_lane,
+    lane_numbers,
+    minimum,
+    pick,
+    real,
+    where,
+)
+from secenv.model.moments import Moments
+from secenv.solvers.iteration import large, matrices, scalars
+from secenv.solvers.iteration.problem import (
+    NOBODY,
+    Batch,
+    Problem,
+    normalise,
+    seat,
+    unit_factor,
+    unseat,
+)
+
+_MOMENTUM = 0.9
+_GROWTH = 1.3
+
+
+class Orders(NamedTuple):
+    """How to run a loop. Arrays are `[B]`, or `[1]` for all members."""
+
+    alpha: np.ndarray
+    limit: np.ndarray
+    tolerance: float
+    measure: bool  # whether the plain loop reports its objective
+    stop: np.ndarray  # [1]; another thread sets it to end the loop at once
+
+
+class Report(NamedTuple):
+    """What a loop writes for each member, `[B]`."""
+
+    iterations: np.ndarray  # added to
+    converged: np.ndarray
+    objective: np.ndarray  # the plain loop's before its last step, or the damped loop's best
+
+
+class Standing(NamedTuple):
+    """The lanes' members, as they would be reported now."""
+
+    outside: Lanes
+    count: Lanes
+    converged: Mask
+    objective: Lanes
+
+
+def form_of(heard: Moments) -> ModuleType:
+    """The form of the iteration for a link. It depends on sizes alone, never on the batch."""
+    if heard.unknown is not None and heard.rows.shape[2] > large.ANTENNAS:
+        return large
+    return scalars if heard.layout.is_plain else matrices
+
+
+@functools.cache
+def loop(form: ModuleType, damped: bool) -> Kernel:
+    """The kernel `(batch, orders, report)` that repeats a form of the iteration."""
+    function = _climbing(form) if damped else _plain(form)
+    function.__name__ += "_" + form.__name__.rpartition(".")[2]
+    function.__qualname__ = function.__name__  # compiled code is linked by this name
+    return Kernel(function)
+
+
+def _plain(form: Any) -> Callable[..., None]:
+    def iterate(waiting: int, end: int, batch: Batch, orders: Orders, report: Report) -> None:
+        """Algorithm 1. A member has converged once a step moves it by less than the tolerance."""
+        p, scratch = form.pose(batch)
+        shape = batch.columns, batch.rows.shape[2]
+        v, following = complexes(shape), complexes(shape)
+        outside = count = objective = alpha = limit = real(0.0)
+        active = converged = count > 0.0
+        finished = ~active
+        while not orders.stop[0]:
+            if any_lane(finished):
+                _dismiss(
+                    p, batch, report, finished, v, Standing(outside, count, converged, objective)
+                )
+                waiting, fresh = _admit(p, batch, waiting, end, v)
+                active = (active & ~finished) | fresh
+                if not any_lane(active):
+                    return
+                alpha, limit = _of_members(orders.alpha, p), _of_members(orders.limit, p)
+                outside = where(fresh, _of_members(batch.outside, p), outside)
+                count = where(fresh, 0.0, count)
+
+            objective = form.weigh(p, scratch, v, alpha, orders.measure)
+            form.update(p, scratch, v, following)
+            next_outside = _carried(p, outside)
+            factor = unit_factor(following, next_outside)
+            moving = active & (count < limit) & (factor > 0.0)
+            change = where(moving, next_outside * factor, outside) - outside
+            moved = _replace(moving, following, factor, v) + change * change
+            outside = where(moving, next_outside * factor, outside)
+            count += where(moving, 1.0, 0.0)
+            converged = moving & (moved < orders.tolerance**2)
+            finished = active & (~moving | converged | (count >= limit))
+
+    return iterate
+
+
+def _climbing(form: Any) -> Callable[..., None]:
+    def climb(waiting: int, end: int, batch: Batch, orders: Orders, report: Report) -> None:
+        """Step towards each next iterate, with momentum, but only where the objective rises.
+
+        A step that fails is halved and loses its momentum. A member has converged once three
+        trials in a row have moved the objective by less than the tolerance, in bit/s/Hz.
+        """
+        p, scratch = form.pose(batch)
+        shape = batch.columns, batch.rows.shape[2]
+        v, trial, earlier = complexes(shape), complexes(shape), complexes(shape)
+        target, following = complexes(shape), complexes(shape)
+        outside = trial_outside = earlier_outside = target_outside = real(0.0)
+        best = length = streak = calm = count = alpha = limit = real(0.0)
+        active = count > 0.0
+        finished = ~active
+        while not orders.stop[0]:
+            if any_lane(finished):
+                _dismiss(p, batch, report, finished, v, Standing(outside, count, calm >= 3.0, best))
+                waiting, fresh = _admit(p, batch, waiting, end, trial)
+                active = (active & ~finished) | fresh
+                if not any_lane(active):
+                    return
+                alpha, limit = _of_members(orders.alpha, p), _of_members(orders.limit, p)
+                _take(fresh, trial, v)
+                trial_outside = where(fresh, _of_members(batch.outside, p), trial_outside)
+                outside = where(fresh, trial_outside, outside)
+                best, length = where(fresh, -1e300, best), where(fresh, 1.0, length)
+                streak, calm = where(fresh, 0.0, streak), where(fresh, 0.0, calm)
+                count = where(fresh, 0.0, count)
+
+            objective = form.weigh(p, scratch, trial, alpha, True)
+            gain = objective - best
+            rose = active & (gain > 0.0)
+            best = where(rose, objective, best)
+            calm = where(gain * gain < orders.tolerance**2, calm + 1.0, 0.0)
+            count += 1.0
+            finished = active & ((calm >= 3.0) | (count >= limit))
+            earlier_outside = where(rose, outside, earlier_outside)
+            outside = where(rose, trial_outside, outside)
+            if not any_lane(active & ~finished):
+                _take(rose, trial, v)
+                continue
+
+            form.update(p, scratch, trial, following)
+            next_outside = _carried(p, trial_outside)
+            factor = unit_factor(following, next_outside)
+            target_outside = where(rose, next_outside * factor, target_outside)
+            length = where(rose, minimum(length * _GROWTH, 1.0), length * 0.5)
+            streak = where(rose, streak + 1.0, 0.0)
+            momentum = minimum(streak / (streak + 2.0), _MOMENTUM)
+            for c in range(len(v)):
+                for n in range(v.shape[1]):
+                    earlier[c, n] = before = where(rose, v[c, n], earlier[c, n])
+                    v[c, n] = here = where(rose, trial[c, n], v[c, n])
+                    target[c, n] = aim = where(rose, following[c, n] * factor, target[c, n])
+                    trial[c, n] = here + length * (aim - here) + momentum * (here - before)
+            trial_outside = outside + length * (target_outside - outside)
+            trial_outside = normalise(trial, trial_outside + momentum * (outside - earlier_outside))
+
+    return climb
+
+
+@inner
+def _dismiss(p: Problem, batch: Batch, report: Report, lanes: Mask, v: Grid, now: Standing) -> None:
+    """Write out the members in some lanes, and free those."""
+    for lane in range(LANES):
+        member = p.members[lane]
+        if member != NOBODY and _has(lanes, lane):
+            batch.outside[member] = pick(now.outside, lane)
+            report.iterations[member] += int(pick(now.count, lane))
+            report.converged[member] = _has(now.converged, lane)
+            report.objective[member] = pick(now.objective, lane)
+            unseat(p, batch, lane, v)
+
+
+@inner
+def _admit(p: Problem, batch: Batch, waiting: int, end: int, v: Grid) -> tuple[int, Mask]:
+    """Give the free lanes to the members that wait. Returns the next of them, and those lanes."""
+    fresh = lane_numbers() < 0.0
+    for lane in range(LANES):
+        if p.members[lane] == NOBODY and waiting < end:
+            seat(p, batch, waiting, lane, v)
+            waiting, fresh = waiting + 1, fresh | _only(lane)
+    return waiting, fresh
+
+
+@inline
+def _only(lane: int) -> Mask:
+    return (lane_numbers() >= lane) & (lane_numbers() <= lane)
+
+
+@inline
+def _has(lanes: Mask, lane: int) -> bool:
+    return any_lane(lanes & _only(lane))
+
+
+@inner
+def _of_members(values: np.ndarray, p: Problem) -> Lanes:
+    """Each lane's entry of an array `[B or 1]`."""
+    out = real(values[0])
+    for lane in range(LANES if len(values) > 1 else 0):
+        out = where(_only(lane), values[max(p.members[lane], 0)], out)
+    return out
+
+
+@inline
+def _carried(p: Problem, outside: Lanes) -> Lanes:
+    """The iteration only rescales the part of the precoder that no receiver hears."""
+    return outside * p.identity[0] / p.identity[1]
+
+
+@inline
+def _replace(lanes: Mask, source: Grid, factor: Lanes, v: Grid) -> Lanes:
+    """In the given lanes, v becomes factor × source. Returns the squared distance that it moves."""
+    moved = real(0.0)
+    for c in range(len(v)):
+        part = real(0.0)
+        for n in range(v.shape[1]):
+            entry = where(lanes, source[c, n] * factor, v[c, n])
+            part += abs2(entry - v[c, n])
+            v[c, n] = entry
+        moved += part
+    return moved
+
+
+@inner
+def _take(lanes: Mask, source: Grid, out: Grid) -> None:
+    for c in range(len(out)):
+        for n in range(out.shape[1]):
+            out[c, n] = where(lanes, source[c, n], out[c, n])

@@ -1,0 +1,228 @@
+"""The iteration for any receivers and any threat: each receiver's weights are matrices."""
+
+from typing import Any, NamedTuple
+
+from secenv.compiled.algebra import cholesky, dots, put, solve_lower, solve_upper
+from secenv.compiled.grids import BLOCK, Grid, complexes, reals
+from secenv.compiled.kernel import inline, inner, step
+from secenv.compiled.lanes import Lanes, cartesian, real
+from secenv.model import hearing
+from secenv.model.hearing import Ear, antennas_of, columns_of, receiver_of
+from secenv.solvers.iteration import unknown
+from secenv.solvers.iteration.problem import (
+    Batch,
+    Problem,
+    first_with,
+    hear,
+    make_problem,
+    send_back,
+    soften,
+)
+
+A, B = 0, 1
+"""The two sides of the iteration, as indices of `Matrices.weights` and `Problem.identity`."""
+_UNHEARD = -1e300
+"""In place of a curious user's leak of its own message, this gets no weight in the softmax."""
+
+
+class Matrices(NamedTuple):
+    """The weights, and the scratch space to apply them.
+
+    Weights are block diagonal, with a block for each receiver, and a row holds only that.
+    """
+
+    ear: Ear
+    inverses: Grid  # [K + 1, rows, n], each listener's C⁻¹ for each set
+    own_inverses: Grid  # [2, rows, n], each user's C⁻¹ with and without its message
+    rates: Grid  # [K], the users'
+    softmax: Grid  # [listeners, K]
+    weights: Grid  # [2, K + 1, rows, n], of each side and each group of columns
+    weighted: Grid  # [columns or D, rows]
+    factor: Grid  # [D, D], a Cholesky factor of a block of B
+    part: Grid  # [columns, D], one group
+
+
+@step
+def pose(batch: Batch) -> tuple[Problem, Matrices]:
+    """Room to iterate on a batch."""
+    p = make_problem(batch, batch.unknown)
+    return p, make_matrices(p, batch.rows.shape[2])
+
+
+@step
+def make_matrices(p: Problem, size: Any) -> Matrices:
+    """Room for the weights, and for solving blocks of this size."""
+    users, (columns, rows) = p.layout.users, p.heard.shape
+    ear = hearing.make_ear(p.layout, p.heard)
+    return Matrices(
+        ear,
+        complexes((users + 1, rows, len(ear.root))),
+        complexes((2, rows, len(ear.root))),
+        reals((users,)),
+        reals((hearing.listener_count(p.layout), users)),
+        complexes((2, users + 1, rows, len(ear.root))),
+        complexes((max(columns, size), rows)),
+        complexes((size, size)),
+        complexes((columns, size)),
+    )
+
+
+@inner
+def weigh(p: Problem, m: Matrices, v: Grid, alpha: Lanes, measure: bool) -> Lanes:
+    """Set the weights at the unit iterate v. Returns the smoothed objective if `measure` asks."""
+    hear(p, v)
+    unknown.blur(p.unknown, p.layout, v, m.ear.blur)
+    return weigh_heard(p, m, alpha, measure)
+
+
+@inner
+def weigh_heard(p: Problem, m: Matrices, alpha: Lanes, measure: bool) -> Lanes:
+    """`weigh`, once the ear holds what is heard."""
+    decode(p, m)
+    objective = -soften(m.softmax, alpha, measure)
+    clear_weights(p, m)
+    for k in range(p.layout.users):
+        objective += m.rates[k]
+        weigh_user(p, m, k, real(1.0))
+    weigh_listeners(p, m)
+    return objective
+
+
+@inner
+def decode(p: Problem, m: Matrices) -> None:
+    """Set the users' rates, the leaks (in `softmax`) and every C⁻¹, from what the ear holds."""
+    layout, users, ear = p.layout, p.layout.users, m.ear
+    for k in range(users):
+        first, count = hearing.attend(ear, layout, k)
+        m.rates[k] = real(0.0)
+        for side in range(2):
+            found = hearing.log_det(ear, layout, count, users if side == A else k, False)
+            m.rates[k] += found if side == A else -found
+            hearing.invert(ear, count, m.own_inverses[side], first)
+    for listener in range(len(m.softmax)):
+        receiver, common = receiver_of(layout, listener), real(0.0)
+        first, count = hearing.attend(ear, layout, receiver)
+        for k in range(users, -1, -1):
+            found = hearing.log_det(ear, layout, count, k, layout.cancelling)
+            hearing.invert(ear, count, m.inverses[k], first)
+            if k == users:
+                common = found
+            else:
+                leak = hearing.leak(layout, common, found)
+                m.softmax[listener, k] = real(_UNHEARD) if k == receiver else leak
+
+
+@inner
+def clear_weights(p: Problem, m: Matrices) -> None:
+    """Set A and B to zero."""
+    for side in range(2):
+        p.identity[side] = real(0.0)
+        for group in range(m.weights.shape[1]):
+            for row in range(m.weights.shape[2]):
+                for j in range(m.weights.shape[3]):
+                    m.weights[side, group, row, j] = cartesian(0.0, 0.0)
+
+
+@inline
+def weigh_user(p: Problem, m: Matrices, user: int, weight: Lanes) -> None:
+    """Add the two terms of a user's rate."""
+    for side in range(2):
+        chosen = p.layout.users if side == A else user
+        _add_term(p, m.weights[side], side, m.own_inverses[side], user, chosen, False, weight)
+
+
+@inner
+def weigh_listeners(p: Problem, m: Matrices) -> None:
+    """Add the two terms of each leak, with its weight in `softmax`."""
+    users, cancelling = p.layout.users, p.layout.cancelling
+    for listener in range(len(m.softmax)):
+        receiver, total = receiver_of(p.layout, listener), real(0.0)
+        for k in range(users + 1):
+            weight = m.softmax[listener, k] if k < users else total
+            side = B if (k < users) == cancelling else A  # the set with the message goes into B
+            _add_term(p, m.weights[side], side, m.inverses[k], receiver, k, cancelling, weight)
+            total += weight
+
+
+@inline
+def _add_term(
+    p: Problem,
+    weights: Grid,
+    side: int,
+    inverse: Grid,
+    receiver: int,
+    chosen: int,
+    cancelling: bool,
+    weight: Lanes,
+) -> None:
+    first, count = antennas_of(p.layout, receiver)
+    for i in range(count):
+        p.identity[side] += inverse[first + i, i].real * weight
+    for group in range(len(weights)):
+        if hearing.holds(p.layout, chosen, cancelling, group):
+            for row in range(first, first + count):
+                for j in range(count):
+                    weights[group, row, j] += inverse[row, j] * weight
+
+
+@inner
+def _apply(p: Problem, weights: Grid, vectors: Grid, begin: int, end: int, out: Grid) -> None:
+    """Multiply vectors `begin` to `end`, which run over the rows, by one group's weights.
+
+    Also sets `row_weights` to the diagonal, which is what the unknown parts are weighed by.
+    """
+    receiver = first = 0
+    while first < len(weights):
+        count = antennas_of(p.layout, receiver)[1]
+        for row in range(first, first + count):
+            p.row_weights[row] = weights[row, row - first].real
+            for c in range(begin, end):
+                total = cartesian(0.0, 0.0)
+                for j in range(count):
+                    total += weights[row, j] * vectors[c, first + j]
+                out[c, row] = total
+        receiver, first = receiver + 1, first + count
+
+
+@inner
+def update(p: Problem, m: Matrices, v: Grid, out: Grid) -> None:
+    """Write the next iterate, unnormalised, to `out`, using the weights that `weigh` set at v."""
+    multiply_by_a(p, m, v, out)
+    divide_by_b(p, m, out)
+
+
+@inner
+def multiply_by_a(p: Problem, m: Matrices, v: Grid, out: Grid) -> None:
+    """Write A v to `out`."""
+    for group in range(p.layout.users + 1):
+        begin, end = columns_of(p.layout, group, len(v))
+        _apply(p, m.weights[A, group], p.heard, begin, end, m.weighted)
+    send_back(p, m.weighted, v, out)
+    for group in range(p.layout.users + 1 if unknown.present(p.unknown) else 0):
+        begin, end = columns_of(p.layout, group, len(v))
+        _apply(p, m.weights[A, group], p.heard, 0, 0, m.weighted)
+        unknown.add_product(p.unknown, p.row_weights, v, begin, end, out)
+
+
+@inner
+def divide_by_b(p: Problem, m: Matrices, z: Grid) -> None:
+    """Solve every block in place, with a factor for each group."""
+    size = len(m.factor)
+    for group in range(p.layout.users + 1):
+        begin, end = columns_of(p.layout, group, len(z))
+        _apply(p, m.weights[B, group], p.adjoint, 0, size, m.weighted)
+        for j in range(size):
+            for i in range(j, size, BLOCK):
+                entries = dots(p.adjoint, j, m.weighted, i, first_with(p, j), len(p.rows))
+                put(m.factor, i, j, entries)
+            m.factor[j, j] += cartesian(p.identity[B], 0.0)
+        unknown.add_sum(p.unknown, p.row_weights, m.factor)
+        cholesky(m.factor, p.identity[B])
+        for c in range(begin, end):
+            for n in range(size):
+                m.part[c - begin, n] = z[c, n]
+        solve_lower(m.factor, m.part, end - begin)
+        solve_upper(m.factor, m.part, end - begin)
+        for c in range(begin, end):
+            for n in range(size):
+                z[c, n] = m.part[c - begin, n]

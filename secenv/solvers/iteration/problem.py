@@ -1,0 +1,149 @@
+"""What every form of the iteration works on, and how a member takes and leaves a lane."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secenv.compiled.algebra import dots, power, put, rescale
+from secenv.compiled.functions import LN2, exp2, inverse_root, log2
+from secenv.compiled.grids import BLOCK, Grid, complexes, peek, poke, reals
+from secenv.compiled.kernel import inline, inner, step
+from secenv.compiled.lanes import LANES, Lanes, maximum, real
+from secenv.model.layout import Layout
+from secenv.solvers.iteration import unknown
+
+NOBODY = -1
+
+
+class Batch(NamedTuple):
+    """Members to iterate on, in the coordinates of a basis of D vectors."""
+
+    rows: np.ndarray  # [B, rows, D]
+    unknown: Any  # [B, U, D, D], or None
+    layout: Layout
+    triangular: bool  # whether row i ends at coordinate i
+    iterates: np.ndarray  # [B, at least `columns`, D], changed in place
+    outside: np.ndarray  # [B], the norm of the part that no receiver hears, changed in place
+    columns: int
+
+
+class Problem(NamedTuple):
+    """The members that hold the lanes, and the scratch space that all forms need."""
+
+    members: np.ndarray  # [LANES], each one's place in the batch, or NOBODY
+    layout: Layout
+    triangular: bool
+    rows: Grid  # [rows, D]
+    adjoint: Grid  # [D, rows], their conjugate transpose
+    unknown: Any  # an `unknown.Covariances`, or None
+    heard: Grid  # [columns, rows], xᴴv
+    identity: Grid  # its weights in A and in B
+    row_weights: Grid  # [rows]
+
+
+@step
+def make_problem(batch: Batch, covariances: Any) -> Problem:
+    """A problem whose lanes are all free. It holds `covariances` in lanes unless they are None."""
+    _, count, size = batch.rows.shape
+    return Problem(
+        np.full(LANES, NOBODY),
+        batch.layout,
+        batch.triangular,
+        complexes((count, size)),
+        complexes((size, count)),
+        unknown.make_room(covariances),
+        complexes((batch.columns, count)),
+        reals((2,)),
+        reals((count,)),
+    )
+
+
+@inner
+def seat(p: Problem, batch: Batch, member: int, lane: int, v: Grid) -> None:
+    """Give a lane to a member, with its iterate in v."""
+    p.members[lane] = member
+    for row in range(len(p.rows)):
+        for n in range(extent(p, row)):
+            poke(p.rows, (row, n), lane, batch.rows[member, row, n])
+            poke(p.adjoint, (n, row), lane, batch.rows[member, row, n].conjugate())
+    unknown.seat(p.unknown, batch.unknown, member, lane)
+    for c in range(len(v)):
+        for n in range(v.shape[1]):
+            poke(v, (c, n), lane, batch.iterates[member, c, n])
+
+
+@inner
+def unseat(p: Problem, batch: Batch, lane: int, v: Grid) -> None:
+    """Free a lane, and return its member's iterate from v to the batch."""
+    member, p.members[lane] = p.members[lane], NOBODY
+    for c in range(len(v)):
+        for n in range(v.shape[1]):
+            batch.iterates[member, c, n] = peek(v, (c, n), lane)
+
+
+@inline
+def extent(p: Problem, row: int) -> int:
+    """How many coordinates of a row can be non-zero."""
+    return row + 1 if p.triangular else p.rows.shape[1]
+
+
+@inline
+def first_with(p: Problem, coordinate: int) -> int:
+    """The first row in which a coordinate can be non-zero."""
+    return coordinate if p.triangular else 0
+
+
+@inline
+def hear(p: Problem, v: Grid) -> None:
+    """Set what each known row hears of each column."""
+    for c in range(0, len(v), BLOCK):
+        for row in range(len(p.rows)):
+            put(p.heard, c, row, dots(p.rows, row, v, c, 0, extent(p, row)))
+
+
+@inline
+def send_back(p: Problem, weighted: Grid, v: Grid, out: Grid) -> None:
+    """The known part of A v, given what the rows hear times A's weights, `[columns, rows]`."""
+    a0 = p.identity[0]
+    for c in range(0, len(v), BLOCK):
+        for n in range(v.shape[1]):
+            w, x, y, z = dots(p.adjoint, n, weighted, c, first_with(p, n), len(p.rows))
+            w, x = w + a0 * v[c, n], x + a0 * v[c + 1, n]
+            put(out, c, n, (w, x, y + a0 * v[c + 2, n], z + a0 * v[c + 3, n]))
+
+
+@inline
+def soften(leaks: Grid, alpha: Lanes, measure: bool) -> Lanes:
+    """Turn the leaks `[listeners, K]` into their softmax over the listeners at α.
+
+    Returns the smoothed worst leaks, Σ_k α ln Σ_m exp(R_mk/α), if `measure` asks for them.
+    """
+    sharpness, smoothed = 1.0 / (LN2 * alpha), real(0.0)
+    for k in range(leaks.shape[1]):
+        worst = total = real(0.0)
+        for m in range(len(leaks)):
+            worst = maximum(leaks[m, k], worst)
+        for m in range(len(leaks)):
+            leaks[m, k] = exp2((leaks[m, k] - worst) * sharpness)
+            total += leaks[m, k]
+        total = maximum(total, 1.0)  # it is less only where nobody listens to this message
+        share = 1.0 / total
+        for m in range(len(leaks)):
+            leaks[m, k] *= share
+        if measure:
+            smoothed += worst + alpha * LN2 * log2(total)
+    return smoothed
+
+
+@inline
+def unit_factor(v: Grid, outside: Lanes) -> Lanes:
+    """What scales an iterate to unit norm; zero if it is zero or has overflowed."""
+    return inverse_root(power(v, 0, len(v)) + outside * outside)
+
+
+@inner
+def normalise(v: Grid, outside: Lanes) -> Lanes:
+    """Scale an iterate to unit norm; return the new norm of its unheard part."""
+    factor = unit_factor(v, outside)
+    rescale(v, 0, len(v), factor)
+    return outside * factor

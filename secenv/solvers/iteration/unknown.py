@@ -1,0 +1,123 @@
+"""What the unknown parts of channels add to an iteration, on lanes.
+
+Every step here costs U N², or N² for each column. Where all channels are known, the steps are given
+None and compile to nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secenv.compiled.algebra import dots
+from secenv.compiled.grids import BLOCK, Grid, complexes, poke
+from secenv.compiled.kernel import inline, optional
+from secenv.compiled.lanes import cartesian, conj_times, maximum, real
+from secenv.model.hearing import columns_of
+from secenv.model.layout import Layout
+
+
+class Covariances(NamedTuple):
+    """The covariances of the last U rows. A triangle is held row by row in one vector."""
+
+    packed: Grid  # [U, N (N + 1)/2], the conjugates of their lower triangles
+    sent: Grid  # [N (N + 1)/2]
+    mixed: Grid  # [N, N], the conjugate of a weighted sum of them
+
+
+@optional(allocates=True)
+def make_room(covariances: np.ndarray) -> Covariances:
+    """Lanes for covariances `[B, U, N, N]`."""
+    _, count, size, _ = covariances.shape
+    entries = size * (size + 1) // 2
+    return Covariances(complexes((count, entries)), complexes((entries,)), complexes((size, size)))
+
+
+@optional()
+def seat(held: Covariances, covariances: Any, member: int, lane: int) -> None:
+    """Put a member's covariances in a lane."""
+    for u in range(len(held.packed)):
+        entry = 0
+        for i in range(len(held.mixed)):
+            for j in range(i + 1):
+                poke(held.packed, (u, entry), lane, covariances[member, u, i, j].conjugate())
+                entry += 1
+
+
+@optional()
+def blur(held: Covariances, layout: Layout, v: Grid, out: Grid) -> None:
+    """Write Σ vᴴEv for each row and each group of columns to `out`, `[rows, K + 1]`."""
+    first = len(out) - len(held.packed)
+    for group in range(layout.users + 1):
+        begin, end = columns_of(layout, group, len(v))
+        entry = 0
+        for i in range(v.shape[1]):
+            for j in range(i + 1):
+                total = cartesian(0.0, 0.0)
+                for c in range(begin, end):
+                    total += conj_times(v[c, i], v[c, j])
+                held.sent[entry] = total * (1.0 if i == j else 2.0)
+                entry += 1
+        for u in range(len(held.packed)):
+            even = odd = real(0.0)
+            for t in range(entry):
+                even += held.packed[u, t].real * held.sent[t].real
+                odd += held.packed[u, t].imag * held.sent[t].imag
+            out[first + u, group] = maximum(even + odd, 0.0)
+
+
+@inline
+def _mix(held: Covariances, row_weights: Grid) -> None:
+    first, entry = len(row_weights) - len(held.packed), 0
+    for i in range(len(held.mixed)):
+        for j in range(i + 1):
+            total = cartesian(0.0, 0.0)
+            for u in range(len(held.packed)):
+                total += held.packed[u, entry] * row_weights[first + u]
+            held.mixed[j, i] = cartesian(total.real, -total.imag)
+            held.mixed[i, j] = total
+            entry += 1
+
+
+@optional()
+def add_product(
+    held: Covariances, row_weights: Grid, v: Grid, begin: int, end: int, out: Grid
+) -> None:
+    """Add Σ weight × E times columns `begin` to `end` of v to the same columns of `out`."""
+    _mix(held, row_weights)
+    size = v.shape[1]
+    for c in range(begin, end, BLOCK):
+        for n in range(size):
+            if end - c == 1:
+                total = out[c, n]
+                for j in range(size):
+                    total += conj_times(held.mixed[n, j], v[c, j])
+                out[c, n] = total
+                continue
+            w, x, y, z = dots(held.mixed, n, v, c, 0, size)
+            out[c, n] += w
+            out[c + 1, n] += x
+            if end - c > 2:
+                out[c + 2, n] += y
+            if end - c > 3:
+                out[c + 3, n] += z
+
+
+@optional()
+def add_sum(held: Covariances, row_weights: Grid, block: Grid) -> None:
+    """Add the conjugate of Σ weight × E to the lower triangle of a block."""
+    _mix(held, row_weights)
+    for i in range(len(block)):
+        for j in range(i + 1):
+            block[i, j] += held.mixed[i, j]
+
+
+@optional(otherwise=0)
+def count(covariances: np.ndarray) -> int:
+    """U, of covariances `[B, U, N, N]`."""
+    return covariances.shape[1]
+
+
+@optional(otherwise=False)
+def present(held: Covariances) -> bool:
+    """Whether any part of a channel is unknown."""
+    return True
