@@ -35,9 +35,9 @@ class Large(NamedTuple):
 def pose(batch: Batch) -> tuple[Problem, Large]:
     """Room to iterate on a batch."""
     p, size = make_problem(batch, None), batch.rows.shape[2]
-    v, z = np.empty((2, batch.columns, size), np.complex128)
+    v = np.empty((batch.columns, size), np.complex128)
     sums = np.empty((2 * batch.layout.users + 2, size, size), np.complex128)
-    return p, Large(batch, matrices.make_matrices(p, 0), v, z, sums)
+    return p, Large(batch, matrices.make_matrices(p, 0), v, v.copy(), sums)
 
 
 @step

@@ -199,9 +199,8 @@ def multiply_by_a(p: Problem, m: Matrices, v: Grid, out: Grid) -> None:
         _apply(p, m.weights[A, group], p.heard, begin, end, m.weighted)
     send_back(p, m.weighted, v, out)
     for group in range(p.layout.users + 1 if unknown.present(p.unknown) else 0):
-        begin, end = columns_of(p.layout, group, len(v))
         _apply(p, m.weights[A, group], p.heard, 0, 0, m.weighted)
-        unknown.add_product(p.unknown, p.row_weights, v, begin, end, out)
+        unknown.add_product(p.unknown, p.layout, group, p.row_weights, v, out)
 
 
 @inner

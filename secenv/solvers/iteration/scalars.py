@@ -22,7 +22,7 @@ from secenv.compiled.functions import log2
 from secenv.compiled.grids import BLOCK, Grid, complexes, reals
 from secenv.compiled.kernel import inline, inner, step
 from secenv.compiled.lanes import Lanes, abs2, any_lane, cartesian, real, where
-from secenv.model.hearing import columns_of, interference
+from secenv.model.hearing import interference
 from secenv.solvers.iteration import unknown
 from secenv.solvers.iteration.problem import (
     Batch,
@@ -156,8 +156,7 @@ def multiply_by_a(p: Problem, s: Scalars, v: Grid, out: Grid) -> None:
     for group in range(users + 1 if unknown.present(p.unknown) else 0):
         for r in range(len(s.a)):
             p.row_weights[r] = s.a[r, group]
-        begin, end = columns_of(p.layout, group, len(v))
-        unknown.add_product(p.unknown, p.row_weights, v, begin, end, out)
+        unknown.add_product(p.unknown, p.layout, group, p.row_weights, v, out)
 
 
 @inner

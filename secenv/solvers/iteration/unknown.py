@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secenv.compiled.algebra import dots
+from secenv.compiled.algebra import dot, dots, put
 from secenv.compiled.grids import BLOCK, Grid, complexes, poke
 from secenv.compiled.kernel import inline, optional
 from secenv.compiled.lanes import cartesian, conj_times, maximum, real
@@ -80,26 +80,20 @@ def _mix(held: Covariances, row_weights: Grid) -> None:
 
 @optional()
 def add_product(
-    held: Covariances, row_weights: Grid, v: Grid, begin: int, end: int, out: Grid
+    held: Covariances, layout: Layout, group: int, row_weights: Grid, v: Grid, out: Grid
 ) -> None:
-    """Add Σ weight × E times columns `begin` to `end` of v to the same columns of `out`."""
+    """Add Σ weight × E times a group of v's columns to the same columns of `out`."""
     _mix(held, row_weights)
-    size = v.shape[1]
+    (begin, end), size = columns_of(layout, group, len(v)), v.shape[1]
+    if group < layout.users:
+        for c in range(begin, end):
+            for n in range(size):
+                out[c, n] += dot(held.mixed, n, v, c, size)
+        return
     for c in range(begin, end, BLOCK):
         for n in range(size):
-            if end - c == 1:
-                total = out[c, n]
-                for j in range(size):
-                    total += conj_times(held.mixed[n, j], v[c, j])
-                out[c, n] = total
-                continue
             w, x, y, z = dots(held.mixed, n, v, c, 0, size)
-            out[c, n] += w
-            out[c + 1, n] += x
-            if end - c > 2:
-                out[c + 2, n] += y
-            if end - c > 3:
-                out[c + 3, n] += z
+            put(out, c, n, (w + out[c, n], x + out[c + 1, n], y + out[c + 2, n], z + out[c + 3, n]))
 
 
 @optional()
