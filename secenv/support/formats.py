@@ -9,9 +9,9 @@ FORMATS = {
     "solution": 1,
     "curve": 1,
     "figures": 1,
-    "bench": 1,
-    "sweep": 1,
+    "bench": 2,
+    "sweep": 2,
     "sweep-job": 1,
-    "leaderboard": 1,
+    "leaderboard": 2,
 }
 """The newest version of each stored format."""
