@@ -1,10 +1,9 @@
 """The compiled step of the world: move every receiver, then fade its channel.
 
-A lane holds one receiver of one episode, so that even a single environment fills most of them.
-Receivers need nothing from each other: one that follows a user repeats that user's walk.
-
-Random numbers are addressed by episode, receiver, slot and purpose, not drawn in sequence, so a
-receiver's numbers do not depend on the CSI mode, the batch or the other receivers.
+A lane holds one row of one episode, so that even a single environment fills most of them. Rows
+need nothing from each other: a receiver that follows a user repeats that user's walk, and each
+antenna repeats its receiver's walk and shadowing. Each law of fading is a kernel of its own, so a
+world compiles only what it uses.
 """
 
 import math
@@ -12,12 +11,12 @@ import math
 import numpy as np
 
 from secenv.channel import fading, geometry, mobility, pathloss
+from secenv.channel.keys import SLOT_BITS
 from secenv.compiled.functions import gaussian, inverse_root, phasor
 from secenv.compiled.grids import Grid, complexes, gather, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.compiled.lanes import (
     LANES,
-    STREAM_STEP,
     Lanes,
     abs2,
     arctan,
@@ -25,37 +24,21 @@ from secenv.compiled.lanes import (
     maximum,
     real,
     sqrt,
-    uniform,
     where,
 )
-from secenv.support import limits
 
 # The columns of `bodies`. A receiver stands at an offset from a walker: itself, or its user.
 X, Y, HEADING, SHADOWING, OFFSET_X, OFFSET_Y = range(6)
-# The columns of `cues`, which tell each receiver what this slot holds for it.
+# The columns of `cues`, which tell each row what this slot holds for it.
 STRIDE, SCRIPTED, SCRIPT_X, SCRIPT_Y, LOSS_DB, SHADOW_RHO, FADING_RHO, LAST, NOW, FRESH = range(10)
 # The entries of `physics`.
 INNER_M, OUTER_M, EXPONENT, SHADOWING_DB, SPREAD, RING_M, LINEAR = range(7)
-# A stream holds 2³² numbers for each slot, and of those 2²⁰ for each receiver.
-_SLOT_BITS, _RECEIVER_BITS = 32, 20
-
-
-def receiver_keys(keys: np.ndarray, users: int, eavesdroppers: int) -> np.ndarray:
-    """Each episode's key, moved on to each receiver's part of its stream, `[B, K + M]`."""
-    places = np.r_[:users, limits.RECEIVERS : limits.RECEIVERS + eavesdroppers].astype(np.uint64)
-    return keys[:, None] + (places << _RECEIVER_BITS) * np.uint64(STREAM_STEP)
+# The columns of `keys`. The last is there only if some receiver has several antennas.
+RECEIVER, WALKER, ANTENNA = range(3)
 
 
 @Kernel
-def draw_uniforms(begin: int, end: int, keys: np.ndarray, out: np.ndarray) -> None:
-    """Fill `[receivers, count]` with numbers that belong to an episode's start."""
-    for r in range(begin, end, LANES):
-        for i in range(out.shape[1]):
-            scatter(out, (r, i), uniform(gather(keys, (r,)), (-1 << _SLOT_BITS) + i))
-
-
-@Kernel
-def advance(
+def one_ring(
     begin: int,
     end: int,
     slot: int,
@@ -72,23 +55,23 @@ def advance(
 ) -> None:
     """Take `bodies` and `gains` to `slot`, and write its channels.
 
-    Arrays run over the receivers of all episodes. `keys` holds each one's own key and its
-    walker's. `delayed` and `covariances` are written too unless they are empty.
+    Arrays run over the rows of all episodes. `covariances` and `delayed`, the old or estimated
+    channels, are written too unless they are empty.
     """
-    antennas, linear, address = len(elements), physics[LINEAR] > 0, slot << _SLOT_BITS
+    antennas, linear, address = len(elements), physics[LINEAR] > 0, slot << SLOT_BITS
     response, turns = complexes((antennas,)), complexes((gains.shape[1],))
     ages, waves = 2 if len(delayed) else 1, complexes(turns.shape)
     paths, sums = complexes((ages, len(turns))), complexes((ages, antennas))
     covariance = complexes((0 if len(covariances) == 0 else 1 if linear else antennas, antennas))
     for r in range(begin, end, LANES):
-        key = gather(keys, (r, 0))
-        position = _move(bodies, cues, r, physics, gaussian(gather(keys, (r, 1)), address).real)
+        key, walker = gather(keys, (r, RECEIVER)), gather(keys, (r, WALKER))
+        position = _move(bodies, cues, r, physics, gaussian(walker, address).real)
         loss_db = _shadow(bodies, cues, r, gaussian(key, address).imag) * physics[SHADOWING_DB]
         amplitude, bearing, spread = _look(position, physics, loss_db + gather(cues, (r, LOSS_DB)))
         if physics[RING_M] >= 0 or r == begin:  # else the spread has not changed
             for path in range(len(turns)):
                 turns[path] = phasor(spread * quadrature[0, path])
-        _fade(gains, cues, r, key, address, paths)
+        _fade(gains, cues, keys, r, address, paths)
         _clear(sums)
         _clear(covariance)
         for path in range(len(turns)):  # a loop of its own, so that the paths overlap in time
@@ -105,6 +88,47 @@ def advance(
                 scatter(delayed, (r, n), sums[1, n])
         if len(covariances):
             fading.write_covariance(covariance, covariances, r)
+
+
+@Kernel
+def rayleigh(
+    begin: int,
+    end: int,
+    slot: int,
+    physics: np.ndarray,
+    keys: np.ndarray,
+    cues: np.ndarray,
+    bodies: np.ndarray,
+    gains: np.ndarray,
+    channels: np.ndarray,
+    delayed: np.ndarray,
+    covariances: np.ndarray,
+) -> None:
+    """The same as `one_ring`, with a gain of its own for each antenna of the access point."""
+    antennas, address = gains.shape[1], slot << SLOT_BITS
+    paths = complexes((2 if len(delayed) else 1, antennas))
+    for r in range(begin, end, LANES):
+        _move(bodies, cues, r, physics, gaussian(gather(keys, (r, WALKER)), address).real)
+        _shadow(bodies, cues, r, gaussian(gather(keys, (r, RECEIVER)), address).imag)
+        amplitude, _, _ = look(bodies, cues, r, physics, 0.0)
+        _fade(gains, cues, keys, r, address, paths)
+        for n in range(antennas):
+            scatter(channels, (r, n), paths[0, n] * amplitude)
+            if len(delayed):
+                scatter(delayed, (r, n), paths[1, n] * amplitude)
+        for i in range(covariances.shape[1]):
+            for j in range(antennas):
+                scatter(covariances, (r, i, j), cartesian(amplitude * amplitude * int(i == j), 0.0))
+
+
+@inline
+def look(
+    bodies: np.ndarray, cues: np.ndarray, r: int, physics: np.ndarray, extra_loss_db: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """A receiver's amplitude, unit bearing, and angular spread in half turns, as it stands."""
+    position = _point(bodies, r, X) + _point(bodies, r, OFFSET_X)
+    loss_db = gather(bodies, (r, SHADOWING)) * physics[SHADOWING_DB] + gather(cues, (r, LOSS_DB))
+    return _look(position, physics, loss_db + extra_loss_db)
 
 
 @inner
@@ -140,8 +164,11 @@ def _shadow(bodies: np.ndarray, cues: np.ndarray, r: int, noise: Lanes) -> Lanes
 
 
 @inner
-def _fade(gains: np.ndarray, cues: np.ndarray, r: int, key: Lanes, address: int, out: Grid) -> None:
+def _fade(
+    gains: np.ndarray, cues: np.ndarray, keys: np.ndarray, r: int, address: int, out: Grid
+) -> None:
     """Step each path's gain. `out[0]` gets the new gains, and `out[1]`, if any, delayed ones."""
+    key = gather(keys, (r, ANTENNA if keys.shape[1] > ANTENNA else RECEIVER))
     rho = gather(cues, (r, FADING_RHO))
     novelty = sqrt(1.0 - rho * rho)
     for path in range(out.shape[1]):
@@ -155,7 +182,6 @@ def _fade(gains: np.ndarray, cues: np.ndarray, r: int, key: Lanes, address: int,
 
 @inner
 def _look(position: Lanes, physics: np.ndarray, loss_db: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """A receiver's amplitude, unit bearing, and angular spread in half turns."""
     nearness = inverse_root(abs2(position))
     bearing = where(nearness > 0.0, position * nearness, cartesian(1.0, 0.0))
     distance = maximum(abs2(position) * nearness, pathloss.NEAREST_M)

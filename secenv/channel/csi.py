@@ -4,84 +4,108 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secenv.model.layout import Layout
-from secenv.model.link import Link, trusted, trusted_link
+from secenv.compiled.lanes import LANES
+from secenv.model.layout import Layout, layout_of
+from secenv.model.link import Link, trusted
 from secenv.model.moments import amplitude, exact_moments
+from secenv.support import limits
+
+INEXACT = ("delayed", "estimated")
+"""The CSI modes in which all channels are known only up to a correlation with the true ones."""
 
 
 class Slot(NamedTuple):
-    """One slot of a batch of episodes. Per-receiver arrays hold the users first."""
+    """One slot of a batch of episodes. Each antenna of a receiver is a row, the users' first."""
 
     link: Link
     """The truth."""
     csi: Link
     """What the access point knows."""
     ageing: np.ndarray
-    """The channels' correlation with those of the slot before, `[B or 1, K + M]`."""
+    """The channels' correlation with those of the slot before, `[B or 1, rows]`."""
 
 
 class Budget(NamedTuple):
-    """P/σ² for a batch: in dB at the users and at the eavesdroppers, and as amplitudes."""
+    """What a batch's links share for as long as the power stays."""
 
-    snr_db: np.ndarray
-    eavesdropper_snr_db: np.ndarray
-    amplitudes: np.ndarray  # one for each entry of the channels, which multiplies fastest
+    layout: Layout
+    user_rows: int
+    fields: dict[str, Any]
+    """The links' fields that are no channels: P/σ² in dB, and the receivers."""
+    amplitudes: np.ndarray
+    """√(P/σ²) for each entry of the channels, which multiplies fastest."""
 
 
 def budget(snr_db: np.ndarray, eavesdropper_snr_db: np.ndarray, scenario: Any) -> Budget:
     """The `Budget` of two `[B]` arrays, for a scenario's sizes."""
+    layout, antennas = layout_of(scenario), scenario.antennas
     both = np.column_stack([snr_db, eavesdropper_snr_db])
-    entries = [count * scenario.antennas for count in (scenario.users, scenario.eavesdroppers)]
+    entries = [layout.user_rows * antennas, (layout.rows - layout.user_rows) * antennas]
     amplitudes = amplitude(both).astype(complex).repeat(entries, axis=1)
     both.setflags(write=False)
-    return Budget(both[:, 0], both[:, 1], amplitudes.reshape(len(both), -1, scenario.antennas))
+    fields = {"snr_db": both[:, 0], "eavesdropper_snr_db": both[:, 1], "_layout": layout}
+    fields |= layout.settings()
+    return Budget(layout, layout.user_rows, fields, amplitudes.reshape(len(both), -1, antennas))
 
 
-def exact_link(channels: np.ndarray, layout: Layout, power: Budget) -> Link:
-    """The link of channels `[B, K + M, N]`, which become read-only."""
-    channels.setflags(write=False)
-    users = layout.user_rows
-    heard = exact_moments(channels * power.amplitudes, layout)
+def check_size(scenario: Any, batch: int, statistics: bool, entries: int) -> None:
+    """Refuse a batch whose slots would not fit, if each row takes `entries` complex numbers.
+
+    Covariances count three times, for this slot, the last and the scaled moments, and once for
+    each lane of a kernel that works on them.
+    """
+    rows, antennas = layout_of(scenario).rows, scenario.antennas
+    covariances = (3 * batch + LANES) * antennas**2 * statistics
+    limits.check_work(
+        16 * rows * (batch * entries + covariances),
+        f"{batch:,} episode(s) with {rows:,} channels{' and covariances' * statistics} "
+        f"of {antennas:,} antennas",
+    )
+
+
+def exact_link(channels: np.ndarray, power: Budget) -> Link:
+    """The link of channels `[B, rows, N]`, which become read-only."""
+    channels.setflags(False)
+    layout, users, shared, amplitudes = power
     link = object.__new__(Link)  # what `trusted` does, but this is on the path of every step
     fields = link.__dict__
+    fields.update(shared)
     fields["users"], fields["eavesdroppers"] = channels[:, :users], channels[:, users:]
-    fields["snr_db"], fields["eavesdropper_snr_db"], _ = power
-    fields["_moments"], fields["_layout"] = {"given": heard}, layout
-    fields.update(layout.settings())
+    fields["_moments"] = {"given": exact_moments(channels * amplitudes, layout)}
     return link
 
 
 def known_link(
-    mode: str,
-    channels: np.ndarray,
-    layout: Layout,
-    power: Budget,
-    covariances: np.ndarray,
-    correlation: np.ndarray,
+    mode: str, channels: np.ndarray, power: Budget, covariances: np.ndarray, correlation: np.ndarray
 ) -> Link:
-    """What the access point knows under a CSI mode, with every receiver's covariance.
+    """What the access point knows under a CSI mode, with every row's covariance.
 
-    Under "delayed", `channels` are the old ones and `correlation` is theirs with the present.
+    In the `INEXACT` modes, `channels` are the old or estimated ones, and `correlation` `[B, rows]`
+    is theirs with the truth.
     """
-    covariances.setflags(write=False)
-    users = layout.user_rows
-    statistics = {
-        "user_covariances": covariances[:, :users],
-        "eavesdropper_covariances": covariances[:, users:],
-    }
-    if mode == "delayed":
-        statistics["correlation"] = np.broadcast_to(correlation, channels.shape[:2])
-    if mode != "covariance":
-        return trusted(Link, **vars(exact_link(channels, layout, power)), **statistics)
-    own = channels[:, :users].copy()  # a view would keep the hidden channels within reach
-    own.setflags(write=False)
-    return trusted_link(
-        layout,
-        users=own,
-        snr_db=power.snr_db,
-        eavesdropper_snr_db=power.eavesdropper_snr_db,
-        **statistics,
-    )
+    users = power.user_rows
+    if mode == "covariance":
+        own = channels[:, :users].copy()  # a view would keep the hidden channels within reach
+        own.setflags(False)
+        link = trusted(Link, users=own, **power.fields)
+    else:
+        link = exact_link(channels, power)
+    covariances.setflags(False)
+    fields = link.__dict__
+    fields["user_covariances"] = covariances[:, :users]
+    fields["eavesdropper_covariances"] = covariances[:, users:]
+    if mode in INEXACT:
+        correlation.setflags(False)
+        fields["correlation"] = correlation
+    return link
+
+
+def estimate_correlation(scenario: Any) -> np.ndarray:
+    """Each row's correlation ρ with its estimate, `[rows]`, from ρ² = 1 − error."""
+    layout, theirs = layout_of(scenario), scenario.eavesdropper_csi_error
+    errors = np.full(layout.rows, scenario.csi_error if theirs is None else theirs)
+    errors[: layout.user_rows] = scenario.csi_error
+    return np.sqrt(1 - errors)
 
 
 def bridge(slot: np.ndarray, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,7 +1,8 @@
-"""One-ring fading: steering vectors at Gauss–Legendre angles, each with a Gauss–Markov gain.
+"""Scattered waves: a sum of paths, each with a Gauss–Markov gain.
 
-The sum has the one-ring covariance without an eigendecomposition, and it stays continuous as a
-receiver's bearing turns.
+In the one-ring model the paths are steering vectors at Gauss–Legendre angles. Their sum has the
+one-ring covariance without an eigendecomposition, and it stays continuous as a receiver's bearing
+turns. Under Rayleigh fading each antenna of the access point is a path of its own.
 """
 
 import functools
@@ -15,19 +16,27 @@ from secenv.channel.scenario import Scenario
 from secenv.compiled.grids import Grid, scatter
 from secenv.compiled.kernel import inline
 from secenv.compiled.lanes import Lanes, cartesian, conj_times
+from secenv.model.layout import layout_of
 
 _LIGHT_MPS = 299_792_458.0
 
 
-def quadrature(scenario: Scenario) -> np.ndarray:
-    """Nodes in (−1, 1) and root weights, `[2, paths]`, enough for the covariance to 1e-6."""
+def path_count(scenario: Scenario) -> int:
+    """The gains that make a channel. For a ring, they are enough for the covariance to 1e-6."""
+    if scenario.fading == "rayleigh":
+        return scenario.antennas
     spread = math.radians(scenario.spread_deg)
     if scenario.ring_radius_m is not None:
         spread = math.atan(scenario.ring_radius_m)  # the widest: distances count from 1 m
     positions = elements(scenario)
     phase = math.pi * np.abs(positions - positions[0]).max() * spread
     wide = phase * 0.1 * max(spread - 0.6, 0.0)
-    return _nodes(math.ceil(phase / 2 + wide + 2.5 * phase ** (1 / 3) + 1.2 + 2.8 * spread)).copy()
+    return math.ceil(phase / 2 + wide + 2.5 * phase ** (1 / 3) + 1.2 + 2.8 * spread)
+
+
+def quadrature(scenario: Scenario) -> np.ndarray:
+    """A ring's paths: nodes in (−1, 1) and root weights, `[2, paths]`."""
+    return _nodes(path_count(scenario)).copy()
 
 
 @functools.lru_cache(8)
@@ -43,6 +52,30 @@ def correlation(scenario: Scenario, distance_m: Any) -> Any:
     from scipy.special import j0
 
     return j0(2 * math.pi * scenario.carrier_ghz * 1e9 / _LIGHT_MPS * distance_m)
+
+
+def half_turns(scenario: Scenario, distance_m: Any) -> Any:
+    """The phase that a wave gains over `distance_m`, in units of π."""
+    return 2 * scenario.carrier_ghz * 1e9 / _LIGHT_MPS * distance_m
+
+
+def antenna_mixers(scenario: Scenario) -> list[tuple[slice, np.ndarray]]:
+    """For each kind of receiver with an array in a ring: its rows, and the matrix that mixes them.
+
+    The matrix gives independent antennas the correlation J0(π |i − j|) of half a wavelength. It is
+    triangular, so further antennas leave the earlier ones as they were.
+    """
+    from scipy.special import j0
+
+    layout, mixers = layout_of(scenario), []
+    for group, count in (
+        (slice(0, layout.user_rows), layout.user_antennas),
+        (slice(layout.user_rows, layout.rows), layout.eavesdropper_antennas),
+    ):
+        if scenario.fading == "one-ring" and count > 1 and group.stop > group.start:
+            gaps = np.subtract.outer(np.arange(count), np.arange(count))
+            mixers.append((group, np.linalg.cholesky(j0(math.pi * gaps))))
+    return mixers
 
 
 @inline

@@ -11,9 +11,10 @@ NEAREST_M = 1.0
 """Shorter distances count as this."""
 
 
-def loss_at_one_metre_db(scenario: Scenario) -> float:
-    """20 log10(f/MHz) − 28."""
-    return 20 * math.log10(scenario.carrier_ghz * 1e3) - 28
+def fixed_loss_db(s: Scenario) -> float:
+    """The scattered waves' loss at 1 m: 20 log10(f/MHz) − 28, and what a line of sight takes."""
+    loss_db = 20 * math.log10(s.carrier_ghz * 1e3) - 28 if s.snr_db is None else 0.0
+    return loss_db if s.rice_db is None else loss_db + 10 * math.log10(1 + 10 ** (s.rice_db / 10))
 
 
 @inline

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from secenv.channel import csi
+from secenv.channel import csi, keys
 from secenv.channel.recorded import Recording, episode_slots, measure
-from secenv.channel.world import episode_keys
 from secenv.model.layout import layout_of
-from secenv.support import limits
 
 
 class Playback:
@@ -26,52 +24,68 @@ class Playback:
         r = self.scenario = recording
         self.slot = 0
         self._statistics = statistics or r.csi != "perfect"
-        receivers = r.users + r.eavesdroppers
-        limits.check_work(
-            16 * batch * receivers * r.antennas * (3 + 3 * r.antennas * self._statistics),
-            f"{batch:,} episodes of {r.antennas} antennas and {receivers} receivers",
-        )
+        csi.check_size(r, batch, self._statistics, 3 * r.antennas)
         theirs = r.snr_db if r.eavesdropper_snr_db is None else r.eavesdropper_snr_db
         self._budget = csi.budget(np.full(batch, r.snr_db), np.full(batch, theirs), r)
-        self._ageing = np.ones((1, receivers))
+        self._ageing = np.ones((1, layout_of(r).rows))
         if self._statistics:
             covariances, self._ageing = measure(r)
             self._covariances = np.broadcast_to(covariances, (batch, *covariances.shape))
+            if r.csi == "estimated":
+                self._estimate = np.tile(csi.estimate_correlation(r), (batch, 1))
+                self._roots = _hermitian_roots(covariances)
 
     def reset(self, seeds: Sequence[int], episodes: Sequence[int]) -> None:
         """Begin, for each member, the episode of that number under that seed."""
-        available, length = len(self.scenario.span), episode_slots(self.scenario)
-        anywhere = episode_keys(seeds, episodes) % np.uint64(available - length + 1)
+        r, episode_keys = self.scenario, keys.episode_keys(seeds, episodes)
+        available, length = len(r.span), episode_slots(r)
+        anywhere = episode_keys % np.uint64(available - length + 1)
         tiled = [seed % (available // length) * length for seed in seeds]
-        self.set_state(
-            {"starts": np.where(episodes, anywhere.astype(int), tiled), "slot": np.array(0)}
-        )
+        state = {"starts": np.where(episodes, anywhere.astype(int), tiled), "slot": np.array(0)}
+        if r.csi == "estimated":
+            layout = layout_of(r)
+            state["keys"] = keys.row_keys(keys.receiver_keys(episode_keys, layout), layout).ravel()
+        self.set_state(state)
 
     def advance(self) -> None:
         """Go on to the next slot; past the split's end, its last slot repeats."""
-        self.set_state({"starts": self._starts, "slot": np.array(self.slot + 1)})
+        self.slot += 1
+        self._publish()
 
     def get_state(self) -> dict[str, np.ndarray]:
         """Copies of all that the rest of the episodes depends on."""
-        return {"starts": self._starts.copy(), "slot": np.array(self.slot)}
+        return {name: v.copy() for name, v in self._held.items()} | {"slot": np.array(self.slot)}
 
     def set_state(self, state: dict[str, np.ndarray]) -> None:
         """Return to a `get_state`."""
+        self._held = {name: value.copy() for name, value in state.items() if name != "slot"}
+        self.slot = int(state["slot"])
+        self._publish()
+
+    def _publish(self) -> None:
         r = self.scenario
-        self._starts, self.slot = state["starts"].copy(), int(state["slot"])
-        index = np.minimum(r.span.start + self._starts + self.slot, r.span.stop - 1)
+        index = np.minimum(r.span.start + self._held["starts"] + self.slot, r.span.stop - 1)
         seen = np.ascontiguousarray(r.data[index])
-        link = known = csi.exact_link(seen, layout_of(r), self._budget)
+        link = known = csi.exact_link(seen, self._budget)
         if self._statistics:
+            correlation = self._ageing * (index > 0)[:, None]
             if r.csi == "delayed":
                 # The file's first slot has none before it, so nothing is known of its channels.
                 seen = np.ascontiguousarray(r.data[index - 1] * (index > 0)[:, None, None])
-            known = csi.known_link(
-                r.csi,
-                seen,
-                layout_of(r),
-                self._budget,
-                self._covariances,
-                self._ageing * (index > 0)[:, None],
-            )
+            elif r.csi == "estimated":
+                seen, correlation = self._estimated(seen), self._estimate
+            known = csi.known_link(r.csi, seen, self._budget, self._covariances, correlation)
         self.now = csi.Slot(link, known, self._ageing)
+
+    def _estimated(self, truth: np.ndarray) -> np.ndarray:
+        row_keys, rho = self._held["keys"], self._estimate[..., None]
+        white = np.empty((len(row_keys), truth.shape[-1]), complex)
+        keys.draw_gaussians.alone(len(white), self.slot, row_keys, white)
+        errors = (self._roots @ white.reshape(*truth.shape, 1))[..., 0]
+        return rho * truth + np.sqrt(1 - rho**2) * errors
+
+
+def _hermitian_roots(covariances: np.ndarray) -> np.ndarray:
+    """The one root that does not depend on how a library picks its eigenvectors."""
+    values, vectors = np.linalg.eigh(covariances)
+    return (vectors * np.sqrt(values.clip(0))[..., None, :]) @ vectors.conj().mT

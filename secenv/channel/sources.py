@@ -45,7 +45,7 @@ def make_scenario(scenario: ScenarioLike = "default", **overrides: Any) -> AnySc
         settings = {key: v for key, v in scenario.settings().items() if v != plain[key]}
     elif isinstance(scenario, str | os.PathLike):
         settings = read_settings(scenario)
-        _require_estimates(settings, overrides.get("csi", "perfect"))
+        _require_estimates(settings | overrides, "perfect")
     else:
         raise InputError(
             f"scenario={scenario!r} is not a preset's name, a TOML file or a Scenario."
