@@ -62,8 +62,13 @@ def overlap(x: Grid, xs: tuple[int, int], y: Grid, ys: tuple[int, int]) -> Lanes
 
 @inline
 def dots(x: Grid, i: int, y: Grid, j: int, begin: int, end: int) -> Block:
-    """x[i]ᴴ y[j] over entries begin to end, for a block of vectors from j."""
+    """x[i]ᴴ y[j] over entries begin to end, for a block of vectors from j, or for the last two."""
     a = b = c = d = cartesian(0.0, 0.0)
+    if len(y) - j <= 2:
+        for n in range(begin, end):
+            a += conj_times(x[i, n], y[j, n])
+            b += conj_times(x[i, n], y[j + 1, n])
+        return a, b, c, d
     for n in range(begin, end):
         a += conj_times(x[i, n], y[j, n])
         b += conj_times(x[i, n], y[j + 1, n])
@@ -76,6 +81,12 @@ def dots(x: Grid, i: int, y: Grid, j: int, begin: int, end: int) -> Block:
 def weighted_dots(x: Grid, i: int, j: int, weights: Grid, begin: int) -> Block:
     """`dots` of vectors of one grid from entry `begin` on, with a weight for each entry."""
     a = b = c = d = cartesian(0.0, 0.0)
+    if len(x) - j <= 2:
+        for n in range(begin, len(weights)):
+            entry = x[i, n] * weights[n]
+            a += conj_times(entry, x[j, n])
+            b += conj_times(entry, x[j + 1, n])
+        return a, b, c, d
     for n in range(begin, len(weights)):
         entry = x[i, n] * weights[n]
         a += conj_times(entry, x[j, n])
@@ -88,7 +99,9 @@ def weighted_dots(x: Grid, i: int, j: int, weights: Grid, begin: int) -> Block:
 @inline
 def put(x: Grid, j: int, n: int, block: Block) -> None:
     """Set entry n of a block of vectors from j."""
-    x[j, n], x[j + 1, n], x[j + 2, n], x[j + 3, n] = block
+    x[j, n], x[j + 1, n] = block[:2]
+    if len(x) - j > 2:
+        x[j + 2, n], x[j + 3, n] = block[2:]
 
 
 @inline
@@ -96,8 +109,9 @@ def _eliminate(x: Grid, j: int, n: int, known: Block, factor: Lanes) -> None:
     """Entry n of a block of vectors from j becomes (itself − known) × factor."""
     x[j, n] = (x[j, n] - known[0]) * factor
     x[j + 1, n] = (x[j + 1, n] - known[1]) * factor
-    x[j + 2, n] = (x[j + 2, n] - known[2]) * factor
-    x[j + 3, n] = (x[j + 3, n] - known[3]) * factor
+    if len(x) - j > 2:
+        x[j + 2, n] = (x[j + 2, n] - known[2]) * factor
+        x[j + 3, n] = (x[j + 3, n] - known[3]) * factor
 
 
 @inline

@@ -14,7 +14,7 @@ import numpy as np
 from secenv import checks
 from secenv.compiled.lanes import LANES
 
-SLOW = 5e7
+SLOW = 2e8
 """Work of more multiplications than this may take a noticeable part of a second."""
 _MOST_THREADS = 1024
 _GRACE_S = 0.5
@@ -37,6 +37,9 @@ def _shares(batch: int, grain: int) -> list[tuple[int, int]]:
 
 def spread(serve: Callable[..., Any], batch: int, grain: int, *arguments: Any) -> None:
     """Call `serve(begin, end, *arguments)` for each thread's share of a batch."""
+    if batch < 2 * grain:
+        serve(0, batch, *arguments)
+        return
     first, *rest = _shares(batch, grain)
     others = [_pool().submit(serve, *share, *arguments) for share in rest]
     serve(*first, *arguments)

@@ -104,7 +104,7 @@ def score(heard: Moments, columns: np.ndarray) -> Scores:
         cost += users * rows.shape[1] ** 2
         limits.check_work(16 * LANES * users * rows.shape[1] ** 2 * layout.colluding, "these rates")
     grain, arguments = LANES + 500_000 // cost, (rows, receivers, columns, blur, out)
-    if (batch + LANES) * cost < 10 * SLOW:
+    if (batch + LANES) * cost < SLOW:
         kernel(batch, grain, *arguments)
     else:
         spread_slow(lambda begin, end: kernel.serve(begin, end, *arguments), batch, grain)

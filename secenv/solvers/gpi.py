@@ -27,6 +27,7 @@ MAX_ITERATIONS = 50
 _ENTRIES_AT_ONCE = 1 << 16
 """A thread works through its members in pieces of about this many, which stay in its cache."""
 _NEVER = np.zeros(1, bool)
+_AS_IS = contextlib.nullcontext()
 
 Work = Callable[[Batch, slice, np.ndarray], None]
 """Changes the iterates of a `Batch`, given which members it holds and the flag that stops it."""
@@ -117,12 +118,11 @@ def drive(
 
     `iterations` is the most that `work` makes. It tells how long the call can take.
     """
-    (batch, rows, antennas), layout = heard.rows.shape, heard.layout
-    is_large = form_of(heard) is large
+    (batch, _, antennas), layout = heard.rows.shape, heard.layout
     used = noise_columns if isinstance(noise_columns, int) else antennas
     width = layout.beams + used if start is None else start.shape[1]
-    size = min(rows, antennas) if heard.unknown is None else antennas
-    _check_room(heard, width, size, is_large)
+    is_large = form_of(heard) is large
+    pace = _pace(heard.rows.shape, layout, heard.unknown is None, is_large, width, iterations)
     if start is None and (is_large or layout.streams < layout.user_antennas):
         start = paper_start(heard, noise_columns, fill)
     kind = span.GIVEN
@@ -130,19 +130,14 @@ def drive(
         kind = span.ZERO_FORCING_FILLED if fill else span.ZERO_FORCING
         start = _no_beams(layout.beams, antennas, used, noise_columns)
     columns = unit(start) if is_large else np.empty((batch, width, antennas), complex)
-    piece = LANES * max(_ENTRIES_AT_ONCE // (LANES * (width + rows) * (size + antennas)), 4)
-    cost = (rows + size) * size * min(width, 2 * size)
-    slow = (batch + LANES) * (
-        cost * (iterations + 1) * layout.users + width * size * antennas
-    ) > SLOW
-    stop = np.zeros(1, bool) if slow else _NEVER
+    stop = np.zeros(1, bool) if pace.slow else _NEVER
 
     def serve(begin: int, end: int) -> None:
-        for first in range(begin, end, piece):
-            members = slice(first, min(first + piece, end))
+        for first in range(begin, end, pace.piece):
+            members = slice(first, min(first + pace.piece, end))
             if stop[0]:
                 return
-            some = heard.take(members)
+            some = heard if members.stop - first == batch else heard.take(members)
             if is_large:
                 posed = span.as_it_stands(some, columns[members])
             else:
@@ -152,27 +147,50 @@ def drive(
             if not is_large:
                 span.leave(posed, frame, columns[members])
 
-    grain = LANES + int(300_000 // (cost * (min(iterations, 15) + 4)))
-    with lapack.engaged() if is_large else contextlib.nullcontext():
-        if slow:
-            spread_slow(serve, batch, grain, stop)
+    with lapack.engaged() if is_large else _AS_IS:
+        if pace.slow:
+            spread_slow(serve, batch, pace.grain, stop)
         else:
-            spread(serve, batch, grain)
+            spread(serve, batch, pace.grain)
     return columns
 
 
-def _check_room(heard: Moments, width: int, size: int, is_large: bool) -> None:
-    """Refuse a solve whose result, or whose scratch space in lanes, would be over the limit."""
-    (batch, rows, antennas), layout = heard.rows.shape, heard.layout
+class _Pace(NamedTuple):
+    """How a solve is shared out. None of this changes its result."""
+
+    grain: int  # the members that are worth a thread
+    piece: int  # the members that a thread takes at once
+    slow: bool
+
+
+@functools.lru_cache(256)
+def _pace(
+    shape: tuple[int, ...],
+    layout: Layout,
+    known: bool,
+    is_large: bool,
+    width: int,
+    iterations: float,
+) -> _Pace:
+    """Also refuses a solve whose result, or whose scratch space in lanes, is over the limit."""
+    batch, rows, antennas = shape
+    size = min(rows, antennas) if known else antennas
     entries = (batch + LANES) * (width + rows) * antennas
-    if heard.unknown is not None:
+    if not known:
         in_lanes = 5 * LANES * width * size if is_large else LANES * rows * size**2
         entries += in_lanes + (batch * rows + 2 * layout.users) * size**2
     if not layout.is_plain:
         pooled = layout.eavesdropper_antennas * (layout.eavesdroppers if layout.colluding else 1)
         entries += 4 * LANES * (layout.users + 1) * rows * max(pooled, layout.user_antennas)
-    if 16 * entries > limits.WORK_BYTES:
-        limits.check_work(16 * entries, f"solving a batch of {batch:,} with {antennas} antennas")
+    limits.check_work(16 * entries, f"solving a batch of {batch:,} with {antennas} antennas")
+    cost = (rows + size) * size * min(width, 2 * size)
+    if not (known and layout.is_plain):
+        cost += layout.users * size**2 * (rows + size)
+    return _Pace(
+        LANES + int(300_000 // (cost * (min(iterations, 15) + 4))),
+        LANES * max(_ENTRIES_AT_ONCE // (LANES * (width + rows) * (size + antennas)), 4),
+        (batch + LANES) * (cost * (iterations + 2) + width * size * antennas) > SLOW,
+    )
 
 
 def _trace(kernel: Any, posed: Batch, orders: Orders, report: Report, out: np.ndarray) -> None:

@@ -75,7 +75,7 @@ def pose(batch: Batch) -> tuple[Problem, Scalars]:
     )
 
 
-@inner
+@inline
 def weigh(p: Problem, s: Scalars, v: Grid, alpha: Lanes, measure: bool) -> Lanes:
     """Set the weights at the unit iterate v. Returns the smoothed objective if `measure` asks."""
     listen(p, s, v)
@@ -100,7 +100,7 @@ def listen(p: Problem, s: Scalars, v: Grid) -> None:
     for r in range(len(s.powers)):
         for c in range(len(v)):
             s.powers[r, c] = abs2(p.heard[c, r])
-        for k in range(users):
+        for k in range(users if unknown.present(p.unknown) else 0):
             s.powers[r, k] += s.blur[r, k]
         interference(s.powers[r], users, 1.0 + s.blur[r, users], s.beside[r])
 
@@ -138,7 +138,7 @@ def weigh_eavesdroppers(p: Problem, s: Scalars) -> None:
         p.identity[1] += s.b[r]
 
 
-@inner
+@inline
 def update(p: Problem, s: Scalars, v: Grid, out: Grid) -> None:
     """Write the next iterate, unnormalised, to `out`, using the weights that `weigh` set at v."""
     multiply_by_a(p, s, v, out)
