@@ -1,5 +1,6 @@
 """`secenv run`."""
 
+import contextlib
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,13 @@ import tyro
 
 from secenv import checks
 from secenv.checks import InputError
-from secenv.commands.options import Count, ScenarioFlags, Text
-from secenv.support import limits, safe_text, storage
+from secenv.commands.options import Count, ScenarioFlags, Switch, Text
+from secenv.support import limits, outputs, safe_text
 
 if TYPE_CHECKING:
     from secenv.records.episode import Episode
 
-_DATASET = "wiretap-v0"
+_DATASET, _GIF = "wiretap-v0", "episode.gif"
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Run(ScenarioFlags):
     """Play one episode, and write its record, a CSV and a timeline plot."""
 
     scenario: Annotated[Text, tyro.conf.Positional, tyro.conf.arg(metavar="SCENARIO")] = None
-    """A preset or a TOML file; `default` unless given."""
+    """A preset or a TOML file; `default` unless given, or `tracking` for the task Track."""
     policy: Text = None
     """A solver (js-gpip unless given), a shipped agent, a run folder or module:callable."""
     actions: Text = None
@@ -34,45 +35,45 @@ class Run(ScenarioFlags):
     """A record to play again; it is an error if the rewards differ."""
     seed: Count = None
     """Picks the episode; 0 unless given."""
-    keep_channels: bool = False
+    keep_channels: Switch = False
     """Put each slot's true channels in the record."""
-    keep_precoders: bool = False
+    keep_precoders: Switch = False
     """Put each slot's beams and noise in the record."""
-    gif: bool = False
+    gif: Switch = False
     """Also write episode.gif."""
     gif_file: Text = None
     """Write that animation to this file instead."""
-    minari: bool = False
+    minari: Switch = False
     """Also write the Minari dataset wiretap-v0 (extra: minari)."""
     episodes: int = 1
     """How many episodes the dataset holds, from the seed on."""
     out: Text = None
     """The folder for the results; results/SCENARIO unless given. A replay needs none."""
-    overwrite: bool = False
+    overwrite: Switch = False
     """Replace the results in that folder."""
 
     def run(self) -> None:
         self._check_flags()
-        folder = self._prepare_output()
-        episodes = self._play() if self.replay is None else [self._replay(self.replay)]
-        first = episodes[0]
-        last_s = (len(first) - 1) * first.scenario.slot_s
-        if late := [e for e in getattr(first.scenario, "events", ()) if e.time_s > last_s + 1e-9]:
-            warnings.warn(
-                f"the last slot is at {last_s:g} s, so {len(late)} event(s) from "
-                f"{late[0].time_s:g} s on never happened. Raise slots to see them.",
-                stacklevel=1,
+        with contextlib.ExitStack() as claims:
+            if (folder := self._folder()) is not None:
+                claims.enter_context(outputs.claim_folder(folder, overwrite=self.overwrite))
+            if self.gif_file is not None:
+                claims.enter_context(outputs.claim_file(self.gif_file, overwrite=self.overwrite))
+            episodes, lines = (
+                (self._play(), []) if self.replay is None else self._replay(self.replay)
             )
-        print(
-            f"{safe_text.printable(first.policy)}, {len(first)} slots: mean sum secrecy rate "
-            f"{first.info['sum_secrecy_rate'].mean():.2f} bit/s/Hz"
+            first = episodes[0]
+            if folder is not None:
+                self._save(episodes, folder)
+            if self.gif_file is not None:
+                first.save_gif(self.gif_file, overwrite=True, progress=True)
+        _warn_of_late_events(first)
+        rate = first.info["sum_secrecy_rate"].mean()
+        lines.append(
+            f"{first.policy}, {len(first)} slots: mean sum secrecy rate {rate:.2f} bit/s/Hz"
         )
-        if folder is not None:
-            self._save(episodes, folder)
-            print(f"wrote {safe_text.printable(folder)}")
-        if self.gif_file is not None:
-            first.save_gif(self.gif_file, overwrite=True, progress=True)
-            print(f"wrote {safe_text.printable(self.gif_file)}")
+        lines += [f"wrote {place}" for place in (folder, self.gif_file) if place is not None]
+        print(*map(safe_text.printable, lines), sep="\n")
 
     def _check_flags(self) -> None:
         if self.gif_file is not None and Path(self.gif_file).suffix.lower() != ".gif":
@@ -88,17 +89,23 @@ class Run(ScenarioFlags):
             if given := given + ["episodes"] * (self.episodes > 1):
                 raise InputError(f"a replay takes all from its record; leave out {given[0]}.")
 
-    def _prepare_output(self) -> Path | None:
-        if self.gif_file is not None:
-            storage.prepare_file(self.gif_file, overwrite=self.overwrite)
+    def _folder(self) -> Path | None:
         wanted = self.gif or self.minari or self.keep_channels or self.keep_precoders
         if self.replay is not None and self.out is None and not wanted:
             return None
-        name = self.scenario or self.channels or "default" if self.replay is None else "replay"
-        place = self.out or Path("results", safe_text.file_stem(Path(name).stem))
+        name = "replay" if self.replay else self.scenario or self.channels or self._default()
+        folder = Path(self.out or Path("results", safe_text.file_stem(Path(name).stem)))
         if self.minari:
-            checks.require("minari", "minari")
-        return storage.prepare_folder(place, overwrite=self.overwrite)
+            from secenv.records import dataset
+
+            dataset.id_for(folder / _DATASET)
+        return folder
+
+    def _default(self) -> str:
+        from secenv.records.playing import default_scenario
+
+        policy = self.policy or "js-gpip" if self.actions is None else None
+        return default_scenario(policy, self.task, self.overrides())
 
     def _play(self) -> list["Episode"]:
         from secenv.records.actions import read_actions
@@ -106,7 +113,7 @@ class Run(ScenarioFlags):
 
         policy = (self.policy or "js-gpip") if self.actions is None else read_actions(self.actions)
         settings: dict[str, Any] = {
-            "scenario": self.scenario or "default",
+            "scenario": self.scenario,
             "task": self.task,
             "keep_channels": self.keep_channels,
             "keep_precoders": self.keep_precoders,
@@ -114,23 +121,41 @@ class Run(ScenarioFlags):
         seeds = range(self.seed or 0, (self.seed or 0) + self.episodes)
         return [play(policy, seed=s, progress=True, **settings, **self.overrides()) for s in seeds]
 
-    def _replay(self, record: str) -> "Episode":
+    def _replay(self, record: str) -> tuple[list["Episode"], list[str]]:
         from secenv.records.episode import Episode
+        from secenv.records.replaying import differing_slots
 
-        episode = Episode.load(record, channels=self.overrides().get("channels")).replay(
-            keep_channels=self.keep_channels, keep_precoders=self.keep_precoders
-        )
-        print(f"{safe_text.printable(record)} replays to the same rewards")
-        return episode
+        stored = Episode.load(record, channels=self.overrides().get("channels"))
+        again = stored.replay(keep_channels=self.keep_channels, keep_precoders=self.keep_precoders)
+        others = len(differing_slots(stored.rewards, again.rewards))
+        return [again], [
+            f"{record} replays to the same rewards" + f" in all but {others} slot(s)" * bool(others)
+        ]
 
     def _save(self, episodes: list["Episode"], folder: Path) -> None:
+        """A new episode also removes an older one's animation and dataset."""
+        from secenv.records import dataset
         from secenv.support.plotting import save_figure
 
         first = episodes[0]
-        first.save(folder / "episode.npz", overwrite=True)
-        first.save_csv(folder / "episode.csv", overwrite=True)
-        save_figure(first.plot(), folder / "timeline.png")
-        if self.gif and self.gif_file is None:
-            first.save_gif(folder / "episode.gif", overwrite=True, progress=True)
-        if self.minari:
-            first.save_minari(episodes, folder / _DATASET, overwrite=True)
+        dataset_id = dataset.id_for(folder / _DATASET) if self.minari else None
+        with outputs.together(folder, replaces=() if self.replay else (_GIF, _DATASET)) as stage:
+            first.save(stage / "episode.npz")
+            first.save_csv(stage / "episode.csv")
+            save_figure(first.plot(), stage / "timeline.png")
+            if self.gif and self.gif_file is None:
+                first.save_gif(stage / _GIF, progress=True)
+            if dataset_id:
+                dataset.write(stage / _DATASET, dataset_id, episodes)
+        if dataset_id:
+            dataset.list_namespace(dataset_id)
+
+
+def _warn_of_late_events(episode: "Episode") -> None:
+    last_s = (len(episode) - 1) * episode.scenario.slot_s
+    if late := [e for e in getattr(episode.scenario, "events", ()) if e.time_s > last_s + 1e-9]:
+        warnings.warn(
+            f"the last slot is at {last_s:g} s, so {len(late)} event(s) from "
+            f"{late[0].time_s:g} s on never happened. Raise slots to see them.",
+            stacklevel=1,
+        )

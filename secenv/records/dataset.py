@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import os
 import re
-import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -17,30 +16,44 @@ from gymnasium.envs.registration import EnvSpec
 from secenv import checks
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
-from secenv.support import storage
+from secenv.support import scratch, storage
 
 _ROOT = "MINARI_DATASETS_PATH"
 
 
-def prepare(folder: storage.PathLike, *, overwrite: bool) -> Path:
-    """Check before long work that Minari is installed, and that a dataset can go in the folder."""
-    checks.require("minari", "minari")
+def id_for(folder: storage.PathLike) -> str:
+    """The id of a dataset in this folder: its path under Minari's own folder, or else its name.
+
+    It also checks, before long work, that Minari is installed and will accept the id.
+    """
+    namespaces = checks.require("minari.namespace", "minari")
     path = Path(folder).expanduser()
     if not re.fullmatch(r"[-\w]+-v\d+", path.name):
         raise InputError(
             f"{path.name!r} is no Minari id; name the folder like wiretap-v0, with a version."
         )
-    return storage.prepare_folder(path, overwrite=overwrite)
+    root = Path(os.environ.get(_ROOT, Path.home() / ".minari" / "datasets"))
+    for full in (os.path.abspath, os.path.realpath):  # the namespace may be a link, or the root
+        if (top := Path(full(root))) in (parent := Path(full(path.parent))).parents:
+            namespace = parent.relative_to(top).as_posix()
+            if not namespaces.NAMESPACE_REGEX.fullmatch(namespace):
+                raise InputError(
+                    f"{path} lies in Minari's folder, where {namespace!r} is no namespace. Name "
+                    "its folders with two or more letters, digits, - or _."
+                )
+            return f"{namespace}/{path.name}"
+    return path.name
 
 
-def write(folder: Path, loop: SlotLoop, episodes: Sequence[Any]) -> None:
-    """Write `Episode`s of the loop's environment. An older dataset stays until this is whole."""
-    minari = checks.require("minari", "minari")
+def write(folder: Path, dataset_id: str, episodes: Sequence[Any]) -> None:
+    """Write `Episode`s of one environment into a folder that has no dataset yet."""
+    minari, loop = checks.require("minari", "minari"), episodes[0]._open_loop()
     buffers = [minari.data_collector.EpisodeBuffer(**_steps(e, loop)) for e in episodes]
+    folder.mkdir(exist_ok=True)
     with _scratch_root(folder) as root, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"`?\w+`? is (set to )?None")  # no author, no address
         minari.create_dataset_from_buffers(
-            folder.name,
+            dataset_id,
             buffers,
             env=_spec(loop),
             observation_space=loop.observation_space,
@@ -48,9 +61,17 @@ def write(folder: Path, loop: SlotLoop, episodes: Sequence[Any]) -> None:
             algorithm_name=", ".join(dict.fromkeys(episode.policy for episode in episodes)),
             description=f"Episodes of secenv/{loop.name}-v0, the MIMO wiretap downlink.",
         )
-        (folder / "data").mkdir(exist_ok=True)
-        for file in (root / folder.name / "data").iterdir():
-            file.replace(folder / "data" / file.name)
+        (root / dataset_id / "data").rename(folder / "data")
+
+
+def list_namespace(dataset_id: str) -> None:
+    """Have Minari list the namespace of a dataset that now lies in its folder."""
+    namespaces, namespace = (
+        checks.require("minari.namespace", "minari"),
+        dataset_id.rpartition("/")[0],
+    )
+    if namespace and namespace not in namespaces.list_local_namespaces():
+        namespaces.create_namespace(namespace)
 
 
 def _steps(episode: Any, loop: SlotLoop) -> dict[str, Any]:
@@ -80,10 +101,10 @@ def _spec(loop: SlotLoop) -> EnvSpec | None:
 def _scratch_root(folder: Path) -> Iterator[Path]:
     """Point Minari at a scratch folder; only the environment can tell it where to write."""
     before = os.environ.get(_ROOT)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.resolve()) as root:
-        os.environ[_ROOT] = root
+    with scratch.place(folder.resolve()) as root:
+        os.environ[_ROOT] = str(root)
         try:
-            yield Path(root)
+            yield root
         finally:
             del os.environ[_ROOT]
             if before is not None:

@@ -10,22 +10,22 @@ import numpy as np
 
 from secenv import checks
 from secenv.channel import script
+from secenv.channel.files import matching_files
 from secenv.channel.recorded import Recording
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
+from secenv.model.layout import layout_of
 from secenv.model.link import Link
 from secenv.model.precoder import Precoder
 from secenv.pictures.scene import Scene
-from secenv.records import dataset, recorder
+from secenv.records import dataset, recorder, replaying
 from secenv.records.actions import fit_actions
-from secenv.support import storage
+from secenv.support import outputs, storage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TOLERANCE = 1e-6
-"""In bit/s/Hz: room for another processor's rounding in a replay."""
 _WIDEST_ACTION = 4096
 """The most entries of an action that a table gets; a spreadsheet has 16,384 columns."""
 _MOST_FRAMES = 2000
@@ -80,8 +80,11 @@ class Episode:
         """The true links, as a batch of T, if `keep_channels` was set."""
         if "channels" not in (arrays := self._arrays):
             return None
-        users, eavesdroppers = np.split(arrays["channels"], [self.scenario.users], axis=1)
-        return Link(users, eavesdroppers, arrays["snr_db"], arrays["eavesdropper_snr_db"])
+        layout = layout_of(self.scenario)
+        own, theirs = np.split(arrays["channels"], [layout.user_rows], axis=1)
+        return Link(
+            own, theirs, arrays["snr_db"], arrays["eavesdropper_snr_db"], **layout.settings()
+        )
 
     @property
     def precoder(self) -> Precoder | None:
@@ -97,37 +100,55 @@ class Episode:
         return f"Episode({self.policy!r} on {self.task}, seed {self.seed}, {len(self)} slots)"
 
     def replay(self, *, keep_channels: bool = False, keep_precoders: bool = False) -> "Episode":
-        """Play the same actions again, without the policy. Other rewards are an error."""
+        """Play the same actions again, without the policy, and return the new record.
+
+        Args:
+            keep_channels: Whether to add each slot's true channels, as `link`.
+            keep_precoders: Whether to add what each slot sent, as `precoder`.
+
+        Raises:
+            InputError: A reward differs from the record's. Where the cause is a solve that never
+                settled, and so magnifies rounding, there is a warning instead.
+        """
         again = self._play_again(len(self), keep_channels, keep_precoders)
-        for slot in np.flatnonzero(np.abs(again["rewards"] - self.rewards) > _TOLERANCE):
-            raise InputError(
-                f"slot {slot} replays to a reward of {again['rewards'][slot]:.6f}, and the record "
-                f"has {self.rewards[slot]:.6f}. Use the channels and the release that made it."
-            )
+        replaying.compare(self._arrays, again)
         return dataclasses.replace(self, _arrays=self._arrays | again)
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
-        """Write the record as an .npz file. It names a file of channels, and holds an array."""
+        """Write the record. Channels from an array are copied into it, and a file's are not.
+
+        Args:
+            path: The .npz file.
+            overwrite: Whether it may replace a file.
+        """
         header: dict[str, Any] = storage.stamp("episode") | self._setup() | {"seed": self.seed}
         header |= {"policy": self.policy, "packages": storage.package_versions()}
         arrays = dict(self._arrays)
         if isinstance(s := self.scenario, Recording) and not isinstance(s.channels, str):
             arrays["recording"] = s.data
             header["scenario"].update(channels=None, axes=None, normalise="none")
-        storage.write_arrays(storage.prepare_file(path, overwrite=overwrite), header, arrays)
+        with outputs.claim_file(path, overwrite=overwrite) as file:
+            storage.write_arrays(file, header, arrays)
 
     @classmethod
     def load(cls, path: storage.PathLike, *, channels: storage.PathLike | None = None) -> "Episode":
-        """Read what `save` wrote. `channels` says where its file of channels has moved to."""
+        """Read what `save` wrote.
+
+        Args:
+            path: The .npz file.
+            channels: Where the record's file of channels is now, if it has moved.
+        """
         header, arrays = storage.read_arrays(path, "episode")
         try:
             settings = dict(header["scenario"])
             if "recording" in arrays:
                 settings["channels"] = arrays.pop("recording")
             elif channels is not None:
-                settings["channels"] = str(Path(channels).resolve())
-            if isinstance(file := settings.get("channels"), str) and not Path(file).exists():
-                raise InputError(f"{path} needs {file}, which is gone; give its place as channels.")
+                settings["channels"] = str(Path(channels).expanduser().resolve())
+            if isinstance(file := settings.get("channels"), str) and not matching_files(file):
+                raise InputError(
+                    f"{path} needs {file}, which is gone; give its place as channels=."
+                )
             loop = SlotLoop(header["task"], 1, make_scenario(**settings), **header["options"])
             seed, policy = checks.whole("seed", header["seed"]), str(header["policy"])
             episode = cls(loop.scenario, loop.name, loop.options(), seed, policy, arrays)
@@ -139,11 +160,16 @@ class Episode:
         return episode
 
     def save_csv(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
-        """Write a row for each slot: its time, reward, rates, positions and action."""
-        file = storage.prepare_file(path, overwrite=overwrite)
+        """Write a row for each slot: its time, reward, rates, positions and action.
+
+        Args:
+            path: The CSV file.
+            overwrite: Whether it may replace a file.
+        """
         columns = self._columns()
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        storage.write_csv(file, [dict(zip(columns, row, strict=True)) for row in rows])
+        with outputs.claim_file(path, overwrite=overwrite) as file:
+            storage.write_csv(file, [dict(zip(columns, row, strict=True)) for row in rows])
 
     def plot(self) -> "Figure":
         """The timeline: the rates and the noise's share of the power, with the events marked."""
@@ -159,19 +185,26 @@ class Episode:
         overwrite: bool = False,
         progress: bool = False,
     ) -> None:
-        """Write an animation of at most `frames` evenly spaced slots."""
+        """Write an animation.
+
+        Args:
+            path: The GIF file.
+            frames: The most slots to show; they are evenly spaced.
+            overwrite: Whether it may replace a file.
+            progress: Whether to show a progress bar.
+        """
         from secenv.pictures.animation import write_gif
 
         frames = checks.whole("frames", frames, 1, _MOST_FRAMES)
-        file = storage.prepare_file(path, overwrite=overwrite)
-        whole = {"channels", "beams"} <= self._arrays.keys()
-        full = self if whole else self.replay(keep_channels=True, keep_precoders=True)
-        link, precoder, info = full.link, full.precoder, self.info
-        assert link is not None and precoder is not None
-        places = [None] * len(self) if self.positions is None else self.positions
-        rates = info["user_rates"], info["leakage_rates"], info["sum_secrecy_rate"]
-        scenes = list(map(Scene, range(len(self)), places, *rates))
-        write_gif(file, self.scenario, scenes, link, precoder, frames, progress)
+        with outputs.claim_file(path, overwrite=overwrite) as file:
+            whole = {"channels", "beams"} <= self._arrays.keys()
+            full = self if whole else self.replay(keep_channels=True, keep_precoders=True)
+            link, precoder, info = full.link, full.precoder, self.info
+            assert link is not None and precoder is not None
+            places = [None] * len(self) if self.positions is None else self.positions
+            rates = info["user_rates"], info["leakage_rates"], info["sum_secrecy_rate"]
+            scenes = list(map(Scene, range(len(self)), places, *rates))
+            write_gif(file, self.scenario, scenes, link, precoder, frames, progress)
 
     @staticmethod
     def save_minari(
@@ -182,9 +215,13 @@ class Episode:
     ) -> None:
         """Write episodes of one environment as a Minari dataset (extra: minari).
 
-        The folder's name is the dataset's id, such as "wiretap-v0".
+        Args:
+            episodes: Records with the same scenario, task and options.
+            folder: Its name is the dataset's id, such as "wiretap-v0". Inside Minari's own folder,
+                the folders above it are its namespace, as in "secenv/wiretap-v0".
+            overwrite: Whether it may replace a dataset.
         """
-        folder = dataset.prepare(folder, overwrite=overwrite)
+        dataset_id = dataset.id_for(folder)
         played = [episodes] if isinstance(episodes, Episode) else list(episodes)
         if not played or not all(isinstance(episode, Episode) for episode in played):
             raise InputError("a dataset needs episodes; give a list of what secenv.play returns.")
@@ -195,7 +232,12 @@ class Episode:
                     f"episode {number} has another scenario, task or options than episode 0; "
                     "give each environment a dataset of its own."
                 )
-        dataset.write(folder, played[0]._open_loop(), played)
+        with (
+            outputs.claim_folder(Path(folder).expanduser(), overwrite=overwrite) as target,
+            outputs.together(target) as stage,
+        ):
+            dataset.write(stage, dataset_id, played)
+        dataset.list_namespace(dataset_id)
 
     def _setup(self) -> dict[str, Any]:
         return {"scenario": self.scenario.settings(), "task": self.task, "options": self.options}

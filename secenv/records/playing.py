@@ -20,7 +20,7 @@ from secenv.records.episode import Episode
 
 def play(
     policy: Any,
-    scenario: ScenarioLike = "default",
+    scenario: ScenarioLike | None = None,
     *,
     seed: int = 0,
     task: str | None = None,
@@ -34,7 +34,8 @@ def play(
     Args:
         policy: A solver's or an agent's name, a run folder, a "module:callable", a `Policy`, a
             function, or a list of actions. A list shorter than the episode ends it early.
-        scenario: A preset's name, a TOML file or a scenario.
+        scenario: A preset's name, a TOML file or a scenario. Unless given it is "default", or
+            "tracking" for the task Track.
         seed: Picks the episode.
         task: The task that a list of actions plays, or a function from observation to action.
             Without it, a function goes from the CSI to a `Precoder`.
@@ -42,11 +43,16 @@ def play(
         keep_precoders: Whether to keep what each slot sent, as `Episode.precoder`.
         progress: Whether to show a progress bar.
         settings: As for `gym.make`: the scenario's fields and the task's options.
+
+    Returns:
+        The record of every slot.
     """
     seed = checks.whole("seed", seed)
     overrides = {key: settings.pop(key) for key in SCENARIO_KEYS if key in settings}
+    if scenario is None:
+        scenario = default_scenario(None if _is_list(policy) else policy, task, overrides)
     world = _anchored(make_scenario(scenario, **overrides))
-    if isinstance(policy, list | tuple | np.ndarray):
+    if _is_list(policy):
         if task is None:
             raise InputError(f"a list of actions needs its task; give one of {', '.join(TASKS)}.")
         loop = SlotLoop(task, 1, world, **settings)
@@ -68,11 +74,27 @@ def play(
     return Episode(loop.scenario, loop.name, loop.options(), seed, label, arrays)
 
 
+def default_scenario(policy: Any, task: str | None, overrides: dict[str, Any]) -> str:
+    """The preset for a policy, or for a list of actions of `task`, when none is given."""
+    if overrides.get("channels") is not None:
+        return "default"
+    played = (
+        task or resolve(policy, make_scenario("default", **overrides)).task
+        if policy or task
+        else "Tune"
+    )
+    return "tracking" if task_name(played) == "Track" else "default"
+
+
+def _is_list(policy: Any) -> bool:
+    return isinstance(policy, list | tuple | np.ndarray)
+
+
 def _anchored(scenario: AnyScenario) -> AnyScenario:
     """A record is opened from any folder, so it names its file of channels in full."""
     if isinstance(file := getattr(scenario, "channels", None), str):
         scenario = copy.copy(scenario)
-        scenario.__dict__["channels"] = str(Path(file).resolve())
+        scenario.__dict__["channels"] = str(Path(file).expanduser().resolve())
     return scenario
 
 

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
 from secenv.envs.task import Decision
+from secenv.model.layout import layout_of
 from secenv.model.link import eavesdropper_snr_db
 from secenv.support import limits
+from secenv.support.terminal import progress_bar
 
 Player = Callable[[np.ndarray], tuple[Any, Decision]]
 """From the present slot's observations to its actions and what they come to."""
@@ -54,9 +55,9 @@ def record(
     progress: bool = False,
 ) -> dict[str, np.ndarray]:
     """The first slots of a seed's episode, as the arrays of a record."""
-    ledger, s = Ledger(slots), loop.scenario
+    ledger, beams = Ledger(slots), layout_of(loop.scenario).beams
     first = observations = loop.reset([seed])
-    for _ in tqdm(range(slots), unit="slot", disable=not progress, leave=False, delay=0.5):
+    for _ in progress_bar(range(slots), show=progress, unit="slot"):
         link, positions = loop.world.now.link, loop.world.positions
         actions, decision = player(observations.copy())
         observations, rewards, info = loop.transmit(decision)
@@ -73,9 +74,9 @@ def record(
             rows["channels"] = np.concatenate([link.users, link.eavesdroppers], axis=1)
             rows["eavesdropper_snr_db"] = eavesdropper_snr_db(link)
         if keep_precoders:  # J may change from slot to slot, so there is room for N columns
-            spare = s.users + s.antennas - decision.columns.shape[1]
+            spare = beams + loop.scenario.antennas - decision.columns.shape[1]
             both = np.pad(decision.columns, ((0, 0), (0, spare), (0, 0))).mT
-            rows["beams"], rows["noise"] = both[..., : s.users], both[..., s.users :]
+            rows["beams"], rows["noise"] = both[..., :beams], both[..., beams:]
         ledger.add(rows)
     return ledger.arrays | {"observations": np.concatenate([first, ledger.arrays["observations"]])}
 

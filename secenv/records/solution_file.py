@@ -1,24 +1,27 @@
 """A solver's precoders and rates for every slot of a recording, and the file that holds them."""
 
 import time
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import matlab
-from tqdm import tqdm
 
-from secenv import checks
+from secenv.channel.files import matching_files
 from secenv.channel.playback import Playback
 from secenv.channel.recorded import Recording, episode_slots
 from secenv.checks import InputError
+from secenv.model.layout import layout_of
 from secenv.model.link import Link
 from secenv.model.rates import rates
-from secenv.policies.lookup import parse_spec
+from secenv.policies.policy import Policy
+from secenv.policies.solving import precoding_policy, solve_with, solver_in
 from secenv.records.recorder import Ledger
 from secenv.solvers.catalogue import SOLVERS
 from secenv.solvers.solve import Solution, check_options, solve
-from secenv.support import storage
+from secenv.support import outputs, storage
+from secenv.support.terminal import progress_bar
 
 _MOST_AT_ONCE = 1024
 _ENTRIES_AT_ONCE = 1 << 22
@@ -26,44 +29,60 @@ _PATIENCE_S = 0.25
 """Chunks double until one takes this long, so that a slow solver still shows progress."""
 
 
-def prepare(path: storage.PathLike, source: storage.PathLike, *, overwrite: bool) -> Path:
-    """Check before long work that a solution for the channels in `source` can go to `path`."""
+def claim(
+    path: storage.PathLike, source: storage.PathLike, *, overwrite: bool
+) -> AbstractContextManager[Path]:
+    """Claim `path`, before long work, for a solution of the channels in `source`."""
     if Path(path).suffix.lower() not in (".npz", ".mat"):
         raise InputError(f"cannot tell which format {path} is to have; end it in .npz or .mat.")
-    if Path(path).resolve() == Path(source).resolve():
+    if Path(path).resolve() in [
+        file.resolve() for file in matching_files(source) or [Path(source)]
+    ]:
         raise InputError(f"{path} holds the channels; give the solution another name.")
-    return storage.prepare_file(path, overwrite=overwrite)
+    return outputs.claim_file(path, overwrite=overwrite)
 
 
 def solve_recording(recording: Recording, spec: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header and arrays of a solution file, for a solver such as "js-gpip:alpha=1"."""
-    name, options = parse_spec(spec)
-    name = checks.choice("solver", name, SOLVERS)
-    check_options(name, options, recording.antennas)
-    if SOLVERS[name].view == "covariance" and recording.csi == "perfect":
-        recording = recording.changed({"csi": "covariance"})
+    """The header and arrays of a solution file, for any method that `secenv.solve` takes."""
+    if named := solver_in(spec):
+        policy = _solver(*named, recording)
+    else:
+        policy = precoding_policy(spec, recording)
+    if policy.csi and recording.csi == "perfect":
+        recording = recording.changed({"csi": policy.csi})
     slots, begin, size = episode_slots(recording), 0, 1
-    entries = recording.antennas**2 * (recording.users + recording.eavesdroppers)
+    entries = recording.antennas**2 * layout_of(recording).rows
     most = min(max(_ENTRIES_AT_ONCE // entries, 1), _MOST_AT_ONCE, slots)
     ledger, playback = Ledger(slots), Playback(recording, most)
-    with tqdm(total=slots, unit="slot", leave=False, delay=0.5) as bar:
+    playback.reset([0] * most, [0] * most)
+    with progress_bar(total=slots, unit="slot") as bar:
         while begin < slots:
             started, size = time.perf_counter(), min(size, most, slots - begin)
-            playback.set_state({"starts": np.arange(most), "slot": np.array(begin)})
+            window = {"starts": np.arange(most), "slot": np.array(begin)}
+            playback.set_state(playback.get_state() | window)
             link, csi = playback.now.link[:size], playback.now.csi[:size]
-            ledger.add(_rows(link, solve(name, link if name == "oracle" else csi, **options)))
+            ledger.add(_rows(link, solve_with(policy, link if policy.sees_truth else csi)))
             bar.update(size)
             begin += size
             size *= 2 if time.perf_counter() - started < _PATIENCE_S else 1
-    header = {
-        "solver": name,
-        "options": options,
-        "scenario": recording.settings() | {"slots": slots},
-    }
+    name, options = named or (spec, {})
+    scenario = recording.settings() | {"slots": slots}
+    header = {"solver": name, "options": options, "scenario": scenario}
     return header | {"packages": storage.package_versions()}, ledger.arrays
 
 
+def _solver(name: str, options: dict[str, Any], recording: Recording) -> Policy:
+    """A built-in solver needs no loader, which a user's own `baselines` module could hide."""
+    check_options(name, options, recording.antennas)
+    return Policy(
+        precode=lambda csi: solve(name, csi, **options),
+        csi="covariance" if SOLVERS[name].view == "covariance" else None,
+        sees_truth=name == "oracle",
+    )
+
+
 def _rows(link: Link, solution: Solution) -> dict[str, np.ndarray]:
+    """A method that reports no iterations or convergence gets no such arrays."""
     found = rates(link, solution.precoder)
     rows = {
         "beams": solution.precoder.beams,
@@ -74,8 +93,9 @@ def _rows(link: Link, solution: Solution) -> dict[str, np.ndarray]:
         "sum_secrecy_rate": found.sum_secrecy,
         "iterations": solution.iterations,
         "converged": solution.converged,
+        "objective": solution.objective,
     }
-    return rows | ({} if solution.objective is None else {"objective": solution.objective})
+    return {name: values for name, values in rows.items() if values is not None}
 
 
 def write(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:

@@ -47,6 +47,7 @@ def advice(text, option):
         f"{LONG}\neve1,0,9,0\nuser10,0,2,0\nuser2,0,1,0",
         f"{LONG}\nBob,0,1,0\nEavesdropper,0,9,0\nCarol,0,2,0",
         f"{LONG},role\n0,0,9,0,eve\n1,0,1,0,user\n2,0,2,0,user",
+        "h,role\n9+0i,eve\n1+0i,\n2+0i,",
         "eve,9+0i\nuser2,2+0i\nuser1,1+0i",
         "h,name\n9+0i,eve\n1+0i,ann\n2+0i,bob",
         "antenna,eve,ue-1,ue-2\n0,9+0i,1,2",

@@ -123,6 +123,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(load, text, option, value
         (CLEAN + "1,2,3\n", "line 3, has 3 cells where 2"),
         ("1 +2i 3 -4i\n", "the rest of the one before it"),
         ("1,5+2i;2.5\n", "ambiguous comma"),
+        ("ann,1i,2\nbob,3,4\nTotal,3+1i,6", "line 3, is labelled 'Total'"),
         ("a,b\n", "no rows of numbers"),
         (LONG.replace("0,0,0,", "O,0,0,"), "line 2, column 1"),
         (LONG.replace(".", ","), "line 2, has 6 cells where 5"),

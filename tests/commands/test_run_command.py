@@ -1,4 +1,5 @@
 import io
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import secenv
 from secenv import Episode
 from secenv.cli import main
 from secenv.records.actions import read_actions
+from secenv.support import outputs
 
 SAMPLE = str(Path(__file__).parents[1] / "samples" / "episode-v1.npz")
 ACTIONS = [[0.5, 0, -0.25], [-1, 0.125, 1]]
@@ -36,6 +38,40 @@ def test_a_run_writes_its_results_once(capsys):
     assert main(command) == 2 and "--overwrite" in capsys.readouterr().err
 
 
+def test_a_failed_overwrite_changes_nothing_and_a_whole_one_leaves_nothing_old(monkeypatch):
+    command = ["run", "--policy", "rzf", "--slots", "1", "--out", "out", "--overwrite"]
+    assert main([*command, "--gif"]) == 0
+    before = {file: file.read_bytes() for file in Path("out").iterdir()}
+    with monkeypatch.context() as patch:
+        patch.setattr(Episode, "plot", lambda self: open("no/such/file"))  # noqa: PTH123, SIM115
+        assert main([*command, "--seed", "1"]) == 2
+    assert {file: file.read_bytes() for file in Path("out").iterdir()} == before
+    assert main([*command, "--seed", "1"]) == 0
+    assert {file.name for file in Path("out").iterdir()} == {
+        "episode.npz",
+        "episode.csv",
+        "timeline.png",
+    }
+
+
+@pytest.mark.parametrize(
+    ("claim", "command"),
+    [(outputs.claim_folder, ["run"]), (outputs.claim_file, ["solve", "h.npy"])],
+)
+def test_an_output_that_another_command_holds_is_refused(claim, command, capsys):
+    with claim("out.npz"), ThreadPoolExecutor(1) as other:
+        assert other.submit(main, [*command, "--out", "out.npz", "--overwrite"]).result() == 2
+    assert "being written by another command" in capsys.readouterr().err
+
+
+def test_track_plays_tracking_unless_told_otherwise():
+    assert main(["run", "--policy", "schedule", "--slots", "2"]) == 0
+    played = Episode.load("results/tracking/episode.npz")
+    assert played.scenario == secenv.make_scenario("tracking", slots=2)
+    assert secenv.play(played.actions, task="Track").rewards.tolist() == played.rewards.tolist()
+    assert secenv.play("rzf", slots=1).scenario == secenv.Scenario(slots=1)
+
+
 def test_a_runs_csv_serves_as_actions():
     episode = secenv.play(ACTIONS, task="Tune", reward="advantage")
     episode.save_csv("a.csv")
@@ -50,13 +86,15 @@ def test_a_replay_writes_nothing_unasked(capsys):
     assert [str(file) for file in Path().rglob("*.*")] == [str(Path("pictures/a.gif"))]
 
 
-def test_a_dataset_holds_consecutive_seeds():
+def test_a_dataset_holds_consecutive_seeds(monkeypatch):
     minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", ".")
     assert (
         main(["run", "--slots", "2", "--seed", "5", "--minari", "--episodes", "3", "--out", "here"])
         == 0
     )
-    dataset = minari.MinariDataset("here/wiretap-v0/data")
+    dataset = minari.load_dataset("here/wiretap-v0")
+    assert list(minari.list_local_datasets()) == [dataset.id]
     assert dataset.total_episodes == 3
     np.testing.assert_array_equal(
         dataset[2].rewards, secenv.play("js-gpip", slots=2, seed=7).rewards
@@ -70,6 +108,8 @@ def test_a_dataset_holds_consecutive_seeds():
         ("titled.csv", b"My actions\nslot,alpha,columns,shift\n0,0.5,0,-0.25\n\n1,-1,0.125,1\n"),
         ("shuffled.csv", b"Action2,reward,Action0,Action1\n-0.25,9,0.5,0\n1,9,-1,0.125\n"),
         ("EXCEL.CSV", "0,5;0;-0,25\r\n-1;0,125;1\r\n".encode("utf-16")),
+        ("notes.csv", b"slot,action0,action1,action2,note\n0,0.5,0,-0.25,\n1,-1,0.125,1,\n"),
+        ("cp1252.csv", b'a,b,c,remark\n0.5,0,-0.25,"30\xb0\nleft"\n-1,0.125,1\n'),
         ("list.JSON", str(ACTIONS).encode("utf-8-sig")),
         ("array.npy", npy(ACTIONS)),
     ],

@@ -191,6 +191,19 @@ def test_minari_loads_a_dataset_and_recovers_its_environment(tmp_path, monkeypat
     np.testing.assert_array_equal(stored.infos["sum_secrecy_rate"][1:], episodes[1].rewards)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_dataset_under_a_namespace_is_listed(tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    episode = Episode.load(SAMPLE)
+    Episode.save_minari(episode, tmp_path / "lab" / "tune" / "hand-v0")
+    assert list(minari.list_local_datasets()) == ["lab/tune/hand-v0"]
+    assert minari.load_dataset("lab/tune/hand-v0").id == "lab/tune/hand-v0"
+    assert minari.namespace.list_local_namespaces() == ["lab", "lab/tune"]
+    with pytest.raises(InputError, match="'my lab' is no namespace"):
+        Episode.save_minari(episode, tmp_path / "my lab" / "hand-v0")
+
+
 def test_a_dataset_holds_one_environment(tmp_path):
     minari = pytest.importorskip("minari")
     own = secenv.play([0, 20], task="PowerSplit", discrete=True, channels=CHANNELS)

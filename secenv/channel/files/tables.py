@@ -1,6 +1,7 @@
 """What the rows of a text file mean: a matrix, or rows indexed by slot, receiver and antenna."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from secenv.channel.files.labels import Channels, numbered_order, users_first
 from secenv.channel.files.text import NAME_TITLE, NOTE_TITLE, Sheet, counts_up, read_sheet
 from secenv.checks import InputError
 
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
 _Places = tuple[Sequence[object], list[int]]
 """An index column's labels in order, and each row's position among them."""
 
@@ -47,6 +49,11 @@ def _matrix(sheet: Sheet, found: columns.Values, layout: Layout) -> _Table:
     """A table without index columns. Its rows and its columns may have names."""
     _check_not_long(sheet, found.values)
     values, rows = found.values, _row_names(sheet, lambda title: not NOTE_TITLE.fullmatch(title))
+    if rows and _SUMMARY.fullmatch(rows[-1]):
+        raise InputError(
+            f"{sheet.file}, line {sheet.rows[-1].line}, is labelled {rows[-1]!r}, so it is no "
+            "channel. Remove it, or give it another label."
+        )
     if rows:
         order = numbered_order(rows)
         values, rows = values[order], [rows[i] for i in order]
@@ -93,8 +100,9 @@ def _indexed(
 def _row_names(sheet: Sheet, is_name: Callable[[str], object]) -> list[str]:
     """For each row, its words in the columns whose title passes `is_name`; none without such."""
     titled = (i for i in range(len(sheet.rows[0].cells)) if is_name(sheet.title(i)))
-    words = [cells for i in titled if columns.are_words(cells := sheet.column(i))]
-    return [" ".join(row) for row in zip(*words, strict=True)]
+    filled = (cells for cells in map(sheet.column, titled) if any(cells))
+    words = [cells for cells in filled if columns.are_words(list(filter(None, cells)))]
+    return [" ".join(row).strip() or "unnamed" for row in zip(*words, strict=True)]
 
 
 def _index_columns(sheet: Sheet) -> dict[str, int]:

@@ -1,0 +1,160 @@
+"""The public `solve`: any method that makes a precoder from the CSI, on a link."""
+
+import dataclasses
+import json
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from secenv.checks import InputError
+from secenv.model.layout import layout_of
+from secenv.model.link import Link, trusted_link
+from secenv.model.precoder import columns_for, from_columns
+from secenv.solvers.catalogue import SOLVERS
+from secenv.solvers.solve import Solution
+from secenv.solvers.solve import solve as solve_by_name
+
+if TYPE_CHECKING:
+    from secenv.channel.sources import AnyScenario
+    from secenv.policies.policy import Policy
+
+
+def solve(solver: Any, link: Link, **options: Any) -> Solution:
+    """Find a precoder for each member of `link`.
+
+    Args:
+        solver: A solver's name from `secenv list`, with options if you like, as in
+            `"js-gpip:alpha=1"`. Or any other policy that computes a precoder from the CSI: a
+            shipped learner such as `"unfolded"`, the run folder of one, a `"module:callable"`, a
+            function from one `Link` to a `Precoder`, or a `Policy` with `precode`.
+        link: What the method knows of the channels, with any batch axes.
+        options: The solver's options, below. One that it has no use for is an error, unless it
+            has its default value.
+
+    Keyword Args:
+        aware (bool): False has any solver assume the paper's eavesdroppers, whatever threats the
+            link names; True by default.
+        effort (int): The iterations that `js-gpip-damped` spends in all; 24 by default.
+        alpha (float): The smoothing of the worst leak, in bit/s/Hz; 2 by default.
+        noise_columns (int): J, from 0 to N; N by default.
+        tolerance (float): A solve has converged once an iteration moves the unit-norm precoder
+            by less than this; 1e-2 by default.
+        max_iterations (int): The cap; 50 by default. The last iterate is returned.
+        start (Precoder): Where to start, in place of zero forcing with null-space noise. It sets
+            J; to one without noise, `noise_columns` adds the usual noise.
+        trace (bool): Whether to return the objective at each iteration.
+        share_step (float): The step of a search over the null-space noise's share of the power;
+            0.02 by default.
+        alphas (list[float]): The values of α that `js-gpip-search` tries.
+
+    Returns:
+        The precoders, with the link's batch axes. `iterations` and `converged` are None if the
+        method does not report them.
+
+    Raises:
+        InputError: The method does not fit the link, or it plays a task from observations.
+    """
+    if type(solver) is str and solver in SOLVERS:
+        return solve_by_name(solver, link, **options)
+    if not isinstance(link, Link):
+        raise InputError(f"link is a {type(link).__name__}; give a secenv.Link.")
+    if named := solver_in(solver):
+        name, own = named
+        if twice := own.keys() & options.keys():
+            raise InputError(
+                f"{min(twice)} is given both in {solver!r} and as a keyword; keep one."
+            )
+        return solve_by_name(name, link, **own, **options)
+    policy = precoding_policy(_with_options(solver, options), _scenario_like(link))
+    if policy.csi and _csi_mode(link) == "perfect":
+        raise InputError(
+            f"{solver} is meant for {policy.csi} CSI, and this link holds exact channels. Give the "
+            "link that such CSI describes, or play it with secenv.play."
+        )
+    return solve_with(policy, link)
+
+
+def solver_in(spec: Any) -> tuple[str, dict[str, Any]] | None:
+    """The solver and the options that `spec` spells, if it names one of `SOLVERS`."""
+    from secenv.policies.lookup import parse_spec  # it brings in the environments
+
+    if not isinstance(spec, str):
+        return None
+    name, options = parse_spec(spec)
+    return (name, options) if (name := name.strip().lower()) in SOLVERS else None
+
+
+def precoding_policy(spec: Any, scenario: "AnyScenario") -> "Policy":
+    """The policy that `spec` stands for, if it computes a precoder from the CSI."""
+    from secenv.policies.lookup import resolve
+
+    if (policy := resolve(spec, scenario)).precode is None:
+        raise InputError(
+            f"{spec if isinstance(spec, str | os.PathLike) else 'this policy'} plays "
+            f"{policy.task} from observations, so it needs an episode. Play it on your channels "
+            "with secenv.play(policy, channels=...) or `secenv run`, or solve with js-gpip-damped."
+        )
+    return policy
+
+
+def solve_with(policy: "Policy", link: Link) -> Solution:
+    """What a policy's `precode` makes of a link. It sees the batch axes as one."""
+    from secenv.policies.policy import precoder_of
+
+    assert policy.precode is not None
+    flat, shape = _flattened(link), link.shape
+    if policy.reset is not None:
+        policy.reset(flat.shape[0])
+    answer = policy.precode(flat)
+    columns = columns_for(precoder_of(answer), flat, flat.shape, "the policy's precoder")
+
+    def reported(name: str, own_axes: int = 0) -> Any:
+        if (values := getattr(answer, name, None)) is None:
+            return None
+        own = np.shape(values)[np.ndim(values) - own_axes :]
+        shaped = np.broadcast_to(values, flat.shape + own).reshape(shape + own)
+        return shaped.copy() if shaped.ndim else shaped.item()
+
+    precoder = from_columns(columns, layout_of(link).beams, shape)
+    return Solution(
+        precoder, reported("iterations"), reported("converged"), reported("objective", 1)
+    )
+
+
+def _with_options(spec: Any, options: dict[str, Any]) -> Any:
+    """Another loader's policy takes its options in its name."""
+    if not options:
+        return spec
+    if isinstance(spec, str | os.PathLike) and all(
+        isinstance(value, bool | int | float | str) for value in options.values()
+    ):
+        return f"{spec}:{','.join(f'{key}={json.dumps(v)}' for key, v in options.items())}"
+    raise InputError(f"only a solver takes {', '.join(options)} as given here; leave that out.")
+
+
+def _csi_mode(link: Link) -> str:
+    if link.eavesdroppers is None:
+        return "covariance"
+    return "perfect" if link.correlation is None else "delayed"
+
+
+def _scenario_like(link: Link) -> "AnyScenario":
+    """A scenario with the link's sizes, receivers and CSI, for a loader to check its policy by."""
+    from secenv.channel.scenario import Scenario
+
+    antennas, users, eavesdroppers = link.sizes
+    sizes = {"antennas": antennas, "users": users, "eavesdroppers": eavesdroppers}
+    return Scenario(csi=_csi_mode(link), **sizes, **layout_of(link).settings())
+
+
+def _flattened(link: Link) -> Link:
+    count, axes = math.prod(link.shape), len(link.shape)
+    given = {f.name: getattr(link, f.name) for f in dataclasses.fields(link) if not f.kw_only}
+    arrays = {
+        name: np.reshape(value, (count, *np.shape(value)[axes:]))
+        for name, value in given.items()
+        if value is not None
+    }
+    return trusted_link(layout_of(link), **arrays)
