@@ -51,13 +51,13 @@ def budget(snr_db: np.ndarray, eavesdropper_snr_db: np.ndarray, scenario: Any) -
 def check_size(scenario: Any, batch: int, statistics: bool, entries: int) -> None:
     """Refuse a batch whose slots would not fit, if each row takes `entries` complex numbers.
 
-    Covariances count three times, for this slot, the last and the scaled moments, and once for
-    each lane of a kernel that works on them.
+    Covariances count three times: this slot's, the last one's and their moments. A solver works on
+    one more episode's, and a kernel holds a matrix in each lane however small the batch is.
     """
     rows, antennas = layout_of(scenario).rows, scenario.antennas
-    covariances = (3 * batch + LANES) * antennas**2 * statistics
+    covariances = ((3 * batch + 1) * rows + LANES) * antennas**2 * statistics
     limits.check_work(
-        16 * rows * (batch * entries + covariances),
+        16 * (batch * rows * entries + covariances),
         f"{batch:,} episode(s) with {rows:,} channels{' and covariances' * statistics} "
         f"of {antennas:,} antennas",
     )

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from secenv import checks
-from secenv.channel.files import arrange, load_channels
+from secenv.channel.files import arrange, read_channels
+from secenv.channel.files.labels import Channels
 from secenv.channel.rows import antenna_counts
 from secenv.channel.scenario import check_shared_fields, keep_layout, plain_fields
 from secenv.checks import InputError
@@ -21,7 +22,7 @@ from secenv.model.precoder import power_of
 from secenv.support import limits
 
 _PLAUSIBLE_SNR_DB = (-30, 100)
-_FITTED = ("eavesdroppers", "antennas", "streams")
+_FITTED = ("users", "eavesdroppers", "antennas", "streams")
 """Sizes that follow from the channels unless given, and follow anew when a field changes."""
 
 
@@ -30,10 +31,11 @@ class Recording:
     """A scenario that plays recorded channels. An episode is a run of consecutive slots.
 
     Attributes:
-        channels: A file for `load_channels`, or a complex array.
+        channels: A file for `load_channels`, a pattern of such files, or a complex array.
         variable: Which variable of the file holds the channels.
         axes: The order of its axes, if not "slot,receiver,antenna".
         users: K: the first K × `user_antennas` rows of the receiver axis are the users'.
+            Unless given, as many as the file marks as users, or else 2.
         eavesdroppers: M: the receivers after them; all that are left unless given.
         antennas: N: the first antennas; all unless given.
         user_antennas: The consecutive rows that make one user.
@@ -61,7 +63,7 @@ class Recording:
     _: dataclasses.KW_ONLY
     variable: str | None = None
     axes: str | None = None
-    users: int = 2
+    users: Any = None
     eavesdroppers: Any = None
     antennas: Any = None
     user_antennas: int = 1
@@ -102,7 +104,12 @@ class Recording:
             values["channels"] = os.fspath(self.channels)
         if "_loaded" not in values:
             values["_loaded"] = self._load()
-        values["_data"] = _normalised(self._select(), layout_of(self), self.normalise)
+        loaded = values["_loaded"]
+        self._fit_sizes(loaded)
+        if isinstance(self.channels, str):
+            self._warn_of_doubts(loaded)
+        chosen = loaded.values[:, : layout_of(self).rows, : self.antennas]
+        values["_data"] = _normalised(chosen, layout_of(self), self.normalise)
         if not self.span:
             raise InputError(
                 f"the {self.split} split of {len(self.data)} slot(s) is empty. "
@@ -156,54 +163,55 @@ class Recording:
         copy.__post_init__()
         return copy
 
-    def _load(self) -> np.ndarray:
+    def _load(self) -> Channels:
         if isinstance(self.channels, str):
-            loaded = load_channels(self.channels, self.variable, self.axes)
-            self._warn_of_doubts(*loaded.shape)
-            return loaded
+            return read_channels(self.channels, self.variable, self.axes)
         if self.variable is not None:
             raise InputError(
                 f"variable={self.variable!r} picks from a file; leave it out for an array."
             )
-        return arrange(self.channels, self.axes)
+        return Channels(arrange(self.channels, self.axes))
 
-    def _warn_of_doubts(self, slots: int, receivers: int, antennas: int) -> None:
-        doubts = []
-        if self.axes is None and receivers > antennas:
-            doubts.append("If its axes are in another order, name it with axes=.")
-        if self.eavesdroppers is None and receivers == self.users * receiver_antennas(self)[0]:
-            doubts.append(
-                "That leaves no eavesdroppers. If they are another array of the file, "
-                'join the two as in variable="H+G".'
-            )
-        if doubts:
-            reading = f"{slots} slot(s), {receivers} receivers and {antennas} antennas"
-            warnings.warn(f"{self.channels} is read as {reading}. {' '.join(doubts)}", stacklevel=4)
-
-    def _select(self) -> np.ndarray:
-        loaded = self.__dict__["_loaded"]
-        (_, rows, antennas), (own, theirs) = loaded.shape, receiver_antennas(self)
+    def _fit_sizes(self, loaded: Channels) -> None:
+        """Settle the sizes that were left open, and check that the channels hold all of them."""
+        values, (_, rows, antennas) = self.__dict__, loaded.values.shape
+        own, theirs = receiver_antennas(self)
+        if self.users is None:
+            values["users"] = _receivers("user", loaded.user_rows, own) if loaded.user_rows else 2
         if self.eavesdroppers is None:
             left = max(rows - self.users * own, 0)
-            if left % theirs:
-                raise InputError(
-                    f"the users leave {left} of the channels' {rows} rows, which is no multiple of "
-                    f"eavesdropper_antennas={theirs}. Change users, or give "
-                    f"eavesdroppers={left // theirs} to leave the last rows out."
-                )
-            self.__dict__["eavesdroppers"] = left // theirs
-        self.__dict__["antennas"] = self.antennas or antennas
+            values["eavesdroppers"] = _receivers("eavesdropper", left, theirs)
+        values["antennas"] = self.antennas or antennas
         needed = self.users * own + self.eavesdroppers * theirs
         if needed > rows or self.antennas > antennas:
             arrays = f" With their antennas they take {needed} rows." * (own * theirs > 1)
             raise InputError(
                 f"users={self.users}, eavesdroppers={self.eavesdroppers} and "
                 f"antennas={self.antennas} do not fit channels of (slots, receivers, antennas) = "
-                f"{loaded.shape}.{arrays} Lower them, or name the file's order with axes=."
+                f"{loaded.values.shape}.{arrays} Lower them, or name the file's order with axes=."
             )
         check_shared_fields(self)
         keep_layout(self)
-        return loaded[:, :needed, : self.antennas]
+
+    def _warn_of_doubts(self, loaded: Channels) -> None:
+        """Say how a file was understood where that is in doubt, but only once for its copies."""
+        (slots, rows, antennas), layout = loaded.values.shape, layout_of(self)
+        doubts = []
+        if self.axes is None and rows > antennas:
+            doubts.append("If its axes are in another order, name it with axes=.")
+        if "eavesdroppers" in self.__dict__["_open"] and rows == layout.user_rows:
+            doubts.append(
+                "That leaves no eavesdroppers. If they are another array of the file, "
+                'join the two as in variable="H+G".'
+            )
+        told = self.__dict__.get("_told", ())
+        roles = loaded.doubt(layout.user_rows, layout.rows)
+        self.__dict__["_told"] = {*told, *doubts, roles}
+        if doubts := [doubt for doubt in doubts if doubt not in told]:
+            reading = f"{slots} slot(s), {rows} receivers and {antennas} antennas"
+            warnings.warn(f"{self.channels} is read as {reading}. {' '.join(doubts)}", stacklevel=4)
+        if roles and roles not in told:
+            warnings.warn(f"{self.channels}: {roles}", stacklevel=4)
 
     def _check_snr(self) -> None:
         peak = np.abs(self.data).max()
@@ -211,12 +219,28 @@ class Recording:
         rows = layout_of(self).user_rows
         power = power_of(self.data[:, :rows]) / (rows * self.antennas)
         typical_db = 10 * math.log10(max(np.median(power), 1e-300)) + self.snr_db
-        if power.any() and not _PLAUSIBLE_SNR_DB[0] <= typical_db <= _PLAUSIBLE_SNR_DB[1]:
+        if not power.any():
+            warnings.warn(
+                "every user's channel is zero, so every rate will be. Check users, variable= and "
+                "axes=.",
+                stacklevel=2,
+            )
+        elif not _PLAUSIBLE_SNR_DB[0] <= typical_db <= _PLAUSIBLE_SNR_DB[1]:
             warnings.warn(
                 f"with snr_db={self.snr_db:g} the users' typical SNR is {typical_db:.0f} dB per "
                 "antenna, which is absurd. Change snr_db, or set normalise='mean'.",
                 stacklevel=2,
             )
+
+
+def _receivers(kind: str, rows: int, each: int) -> int:
+    """How many receivers of `each` antennas these rows make."""
+    if rows % each:
+        raise InputError(
+            f"the channels hold {rows} row(s) for the {kind}s, which is no multiple of "
+            f"{kind}_antennas={each}. Change that, or say how many there are with {kind}s=."
+        )
+    return rows // each
 
 
 def _normalised(data: np.ndarray, layout: Layout, mode: str) -> np.ndarray:

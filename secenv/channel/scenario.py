@@ -157,6 +157,11 @@ class Scenario:
     events: Any = ()
 
     def __post_init__(self) -> None:
+        if str(self.fading).lower().startswith("ric"):
+            raise InputError(
+                f"fading={self.fading!r} is no law of its own here; give rice_db, which adds a "
+                "line of sight to fading='one-ring' or to fading='rayleigh'."
+            )
         check_shared_fields(self)
         if self.min_distance_m >= self.max_distance_m:
             raise InputError(

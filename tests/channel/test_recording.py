@@ -197,3 +197,37 @@ def test_the_users_snr_does_not_depend_on_the_eavesdroppers():
 def test_the_link_serves_cov_solvers_under_covariance_csi():
     link = secenv.Recording(gaussian(np.random.default_rng(0), 5, 3, 4), csi="covariance").link()
     assert secenv.solve("js-gpip-cov", link).precoder.shape == (5,)
+
+
+def test_consecutive_rows_make_receivers_with_arrays():
+    data = gaussian(np.random.default_rng(0), 6, 10, 4) * np.arange(1, 11)[:, None]
+    arrays = {"user_antennas": 2, "eavesdropper_antennas": 3, "colluding": True}
+    recording = Recording(data, **arrays)
+    link = recording.link()
+    assert (link.sizes, link.streams, link.colluding) == ((4, 2, 2), 2, True)
+    assert_same((link.users, link.eavesdroppers), (data[:, :4], data[:, 4:]))
+    assert secenv.make_scenario(recording, antennas=2).streams == 1
+    scaled = Recording(data, normalise="receiver", **arrays).data[:, 4:7]
+    power = np.mean(abs(data[:, 4:7]) ** 2, axis=(1, 2), keepdims=True)
+    np.testing.assert_allclose(scaled, data[:, 4:7] / np.sqrt(power))
+    with pytest.raises(InputError, match=r"8 row.* no multiple of eavesdropper_antennas=3"):
+        Recording(data, users=1, **arrays)
+    with pytest.raises(InputError, match="they take 12 rows"):
+        Recording(data, users=6, **arrays)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_users_are_those_that_the_file_marks(tmp_path):
+    rng = np.random.default_rng(0)
+    np.savez(file := tmp_path / "four.npz", H=gaussian(rng, 6, 4, 8), G=gaussian(rng, 6, 1, 8))
+    recording = Recording(file, variable="H+G")
+    assert recording.link().sizes == (8, 4, 1)
+    assert recording.changed({"user_antennas": 2}).link().sizes == (8, 2, 1)
+    with pytest.warns(UserWarning, match="as the users"):
+        fewer = recording.changed({"users": 3})
+    assert fewer.changed({"snr_db": 5}).link().sizes == (8, 3, 2)
+
+
+def test_silent_users_are_warned_of():
+    with pytest.warns(UserWarning, match="every user's channel is zero"):
+        Recording(DATA * np.array([0, 0, 1, 1, 1])[:, None])

@@ -9,6 +9,8 @@ from helpers import SAMPLES
 
 from secenv import Event, InputError, Scenario, make_scenario
 from secenv.channel.scenario import PRESETS
+from secenv.channel.sources import with_newer_defaults
+from secenv.support.storage import as_stored
 
 SAMPLE = SAMPLES / "scenario-v1.toml"
 STORED = Scenario(
@@ -34,6 +36,13 @@ def test_presets():
         "covariance": Scenario(csi="covariance"),
         "delayed": Scenario(csi="delayed", csi_delay_s=0.002),
         "tracking": Scenario(slot_s=0.002, slots=200),
+        "rayleigh": Scenario(fading="rayleigh", snr_db=10),
+        "estimated": Scenario(fading="rayleigh", snr_db=10, csi="estimated", csi_error=0.05),
+        "mimo": Scenario(
+            fading="rayleigh", snr_db=10, eavesdroppers=2, user_antennas=2, eavesdropper_antennas=2
+        ),
+        "rician": Scenario(rice_db=10),
+        "colluding": Scenario(colluding=True),
     }
 
 
@@ -44,9 +53,49 @@ def test_keywords_override_the_stored_sample(source):
     assert changed == dataclasses.replace(STORED, antennas=8, users=3)
 
 
-def test_settings_rebuild_the_scenario_through_json():
-    rebuilt = make_scenario(**json.loads(json.dumps(STORED.settings())))
-    assert rebuilt == STORED and hash(rebuilt) == hash(STORED)
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        STORED,
+        make_scenario("mimo", streams=1, snr_db=(0, 5), events=[Event(1, "power", snr_db=3)]),
+        *map(make_scenario, PRESETS),
+    ],
+)
+def test_settings_rebuild_the_scenario_through_json(scenario):
+    rebuilt = make_scenario(**json.loads(json.dumps(scenario.settings())))
+    assert rebuilt == scenario and hash(rebuilt) == hash(scenario)
+    assert rebuilt.settings() == scenario.settings()
+
+
+def test_streams_follow_the_sizes_unless_given():
+    mimo = make_scenario("mimo")
+    assert [make_scenario(mimo, users=users).streams for users in (2, 8)] == [2, 1]
+    assert make_scenario(**Scenario().settings() | {"user_antennas": 3}).streams == 3
+    assert make_scenario(Scenario(streams=1), user_antennas=3).streams == 1
+
+
+def test_either_a_power_or_a_plain_snr_holds():
+    plain = make_scenario(Scenario(), snr_db=3)
+    assert (Scenario().power_dbm, Scenario().snr_db) == (20, None)
+    assert (plain.power_dbm, plain.snr_db) == (None, 3)
+    assert make_scenario(plain, snr_db=None) == Scenario()
+    assert make_scenario("mixed-power", power_dbm=None, snr_db=3) == plain
+    assert make_scenario(plain, shadowing_db=0, path_loss_exponent=0).snr_db == 3
+
+
+def test_older_settings_are_completed_without_opening_a_file():
+    header = json.loads((SAMPLES / "comparison-v1.json").read_text())["scenario"]
+    assert "fading" not in header
+    assert with_newer_defaults(header) == as_stored(make_scenario(**header).settings())
+    completed = with_newer_defaults({"channels": "absent.mat", "snr_db": 5, "task": "Tune"})
+    assert (completed["snr_db"], completed["task"], completed["colluding"]) == (5, "Tune", False)
+    assert "fading" not in completed
+
+
+def test_an_error_level_may_stand_beside_any_csi_mode_that_is_named():
+    assert make_scenario("estimated", csi_error=0.2).csi_error == 0.2
+    kept = make_scenario(csi="perfect", csi_error=0.2)
+    assert make_scenario(kept, csi="estimated").csi_error == 0.2
 
 
 def test_a_scenario_is_frozen():
@@ -130,6 +179,21 @@ def test_bad_files(tmp_path, content, message):
         ({"power_dbm": (30, 10)}, "is no range"),
         ({"power_dbm": (1, 2, 3)}, "is no range"),
         ({"csi": "delay"}, "Did you mean 'delayed'"),
+        ({"snr_db": 10, "power_dbm": 20}, "both snr_db=10 and power_dbm=20"),
+        ({"scenario": "rayleigh", "power_dbm": 20}, "set it to None"),
+        ({"snr_db": (3, 1)}, r"snr_db=\(3, 1\) is no range"),
+        ({"snr_db": 0, "shadowing_db": 4}, "shadowing_db=4 has no effect with snr_db"),
+        ({"snr_db": 0, "noise_figure_db": 4}, "noise_figure_db=4 has no effect"),
+        ({"snr_db": 0, "events": [Event(1, "power", power_dbm=3)]}, "must give snr_db"),
+        ({"events": [Event(1, "power", snr_db=3)]}, "must give power_dbm"),
+        ({"fading": "rayleigh", "spread_deg": 5}, "spread_deg=5 has no effect"),
+        ({"fading": "rician"}, "give rice_db"),
+        ({"csi_error": 0.2}, "give csi='estimated' too"),
+        ({"csi": "estimated", "csi_error": 1.2}, "csi_error=1.2 is out of range"),
+        ({"rice_db": float("inf")}, "rice_db=inf"),
+        ({"streams": 2}, "streams=2 is more than"),
+        ({"user_antennas": 1000}, "users × user_antennas=2000"),
+        ({"colluding": "false"}, "not a truth value"),
         ({"min_distance_m": 60}, "below max_distance_m=50"),
     ],
 )

@@ -5,6 +5,9 @@ import pytest
 from helpers import channels_of, open_world
 from scipy import special, stats
 
+from secenv import InputError, make_scenario
+from secenv.channel.world import World
+
 WAVELENGTH_M = 299_792_458 / 5e9
 UNLIKELY = 1e-3
 """The p-value below which a seeded sample fails its law."""
@@ -214,3 +217,8 @@ def test_csi_delayed_by_one_slot_is_that_slots_fading(speed, slot_s):
 def test_more_eavesdroppers_leave_the_other_receivers_as_they_were():
     few, many = (advanced(open_world(3, eavesdroppers=count), 5).now.link for count in (2, 6))
     np.testing.assert_array_equal(channels_of(many)[:, :4], channels_of(few))
+
+
+def test_a_world_too_large_for_its_covariances_is_refused_before_it_allocates():
+    with pytest.raises(InputError, match="covariances of 4,096 antennas would take"):
+        World(make_scenario("covariance", antennas=4096), 1)
