@@ -1,5 +1,6 @@
 """Whether an episode that was played again agrees with its record."""
 
+import warnings
 
 import numpy as np
 
@@ -7,6 +8,10 @@ from secenv.checks import InputError
 
 _TOLERANCE = 1e-6
 """In bit/s/Hz: room for another processor's or release's rounding."""
+_SAME_VIEW = 1e-3
+"""How far two observations of one slot may lie apart."""
+_FIRST_DRIFT = 1e-2
+"""In bit/s/Hz: the most by which solves that start from each other begin to part."""
 
 Arrays = dict[str, np.ndarray]
 
@@ -18,9 +23,34 @@ def differing_slots(recorded: np.ndarray, replayed: np.ndarray) -> np.ndarray:
 
 def compare(record: Arrays, again: Arrays) -> None:
     """Refuse other rewards, or only warn of them where a solve has magnified rounding."""
-    slots = differing_slots(record["rewards"], again["rewards"])
-    for slot in slots:
-        raise InputError(
-            f"slot {slot} replays to a reward of {again['rewards'][slot]:.6f}, and the record "
-            f"has {record['rewards'][slot]:.6f}. Use the channels and the release that made it."
-        )
+    if not len(slots := differing_slots(record["rewards"], again["rewards"])):
+        return
+    unexplained = slots[~_unsettled(record, again, slots[0])[slots]]
+    slot = (*unexplained, *slots)[0]
+    difference = (
+        f"slot {slot} replays to a reward of {again['rewards'][slot]:.6f}, and the record has "
+        f"{record['rewards'][slot]:.6f}."
+    )
+    if len(unexplained):
+        raise InputError(f"{difference} Use the channels and the release that made it.")
+    warnings.warn(
+        f"{difference} In all, {len(slots)} slot(s) differ. The observations agree, but a solve "
+        "that does not converge magnifies the rounding of another processor or release.",
+        stacklevel=3,
+    )
+
+
+def _unsettled(record: Arrays, again: Arrays, first: int) -> np.ndarray:
+    """The slots that saw the same, and whose reward rests on a solve that need not converge."""
+    apart = np.abs(again["observations"] - record["observations"])[:-1].max(axis=1)
+    same_view = apart <= _SAME_VIEW
+    unsettled = np.zeros(len(apart), bool)
+    if "info.converged" in again:
+        unsettled = ~(again["info.converged"] & record["info.converged"])
+    elif "info.iterations" in again:  # each solve starts from the last, so a difference lasts
+        drift = abs(again["rewards"][first] - record["rewards"][first])
+        return np.full(len(apart), same_view[: first + 1].all() and drift < _FIRST_DRIFT)
+    if (baseline := "info.baseline_rate") in again:
+        moved = again["rewards"] - record["rewards"] + again[baseline] - record[baseline]
+        unsettled |= np.abs(moved) <= _TOLERANCE
+    return unsettled & same_view

@@ -53,13 +53,12 @@ def solve_recording(recording: Recording, spec: str) -> tuple[dict[str, Any], di
     slots, begin, size = episode_slots(recording), 0, 1
     entries = recording.antennas**2 * layout_of(recording).rows
     most = min(max(_ENTRIES_AT_ONCE // entries, 1), _MOST_AT_ONCE, slots)
-    ledger, playback = Ledger(slots), Playback(recording, most)
-    playback.reset([0] * most, [0] * most)
+    # In episodes of one slot, seed t plays slot t, so no estimate depends on the chunks.
+    ledger, playback = Ledger(slots), Playback(recording.changed({"slots": 1}), most)
     with progress_bar(total=slots, unit="slot") as bar:
         while begin < slots:
             started, size = time.perf_counter(), min(size, most, slots - begin)
-            window = {"starts": np.arange(most), "slot": np.array(begin)}
-            playback.set_state(playback.get_state() | window)
+            playback.reset(range(begin, begin + most), [0] * most)
             link, csi = playback.now.link[:size], playback.now.csi[:size]
             ledger.add(_rows(link, solve_with(policy, link if policy.sees_truth else csi)))
             bar.update(size)

@@ -7,6 +7,7 @@ from scipy.io import loadmat, savemat
 
 import secenv
 from secenv.cli import main
+from secenv.records import solution_file
 from secenv.support import storage
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -45,6 +46,41 @@ def test_a_solver_knows_what_it_would_in_an_environment(solver, csi):
     assert arrays["sum_secrecy_rate"] == pytest.approx(played.rewards)
 
 
+def test_arrays_and_threats():
+    np.save("h.npy", channels := np.concatenate([CHANNELS, CHANNELS[::-1]], axis=1))
+    receivers = {"user_antennas": 2, "colluding": True, "cancelling": True, "curious_users": True}
+    flags = "--user-antennas 2 --streams 2 --colluding --cancelling --curious-users"
+    arrays = solved(*flags.split(), "--axes", "slot,receiver,antenna")
+    link = secenv.Link(channels[:, :4], channels[:, 4:], 20, streams=2, **receivers)
+    rates = secenv.rates(link, secenv.solve("js-gpip", link).precoder)
+    assert arrays["beams"].shape == (20, 4, 4) and arrays["leakage"].shape == (20, 3, 2)
+    np.testing.assert_allclose(arrays["leakage"], rates.leakage, atol=1e-9)
+
+
+def test_estimates_differ_by_slot_and_not_by_chunk(monkeypatch):
+    np.save("h.npy", CHANNELS[[0] * 20])
+    flags = ["--csi", "estimated", "--csi-error", "0.3", "--solver", "mrt", "--overwrite"]
+    rates = solved(*flags)["user_rates"]
+    assert len(np.unique(rates[:, 0])) == 20
+    monkeypatch.setattr(solution_file, "_MOST_AT_ONCE", 3)
+    np.testing.assert_array_equal(solved(*flags)["user_rates"], rates)
+
+
+def test_a_users_own_function_solves(capsys):
+    Path("own_precoder.py").write_text("import secenv\nzf = lambda csi: secenv.solve('zf', csi)")
+    arrays = solved("--solver", "own_precoder:zf")
+    assert "converged" not in arrays and "converged" not in capsys.readouterr().out
+    np.testing.assert_allclose(arrays["beams"], solved("--solver", "zf", "--overwrite")["beams"])
+
+
+def test_the_file_says_who_the_users_are(capsys):
+    np.savez("h.npz", H=CHANNELS, G=CHANNELS[::-1, :1])
+    command = ["solve", "h.npz", "--variable", "H+G", "--solver", "zf", "--overwrite"]
+    assert main(command) == 0 and "(4, 3, 1)" in capsys.readouterr().out
+    assert main([*command, "--users", "2"]) == 0
+    assert "H[2], G[0] as the eavesdroppers" in capsys.readouterr().err
+
+
 def test_matlab_in_and_out():
     savemat("lab.mat", {"H": CHANNELS.T, "other": CHANNELS})
     flags = ["--users", "3", "--solver", "rzf", "--normalise", "mean"]
@@ -69,6 +105,8 @@ def test_nothing_is_overwritten_unasked(capsys):
         ("h.npy --out out.csv", "end it in .npz or .mat"),
         ("h.npz --out h.npz --overwrite", "holds the channels"),
         ("missing.mat", "cannot read missing.mat"),
+        ("h.npy g.npy", "a pattern in quotes"),
+        ("h.npy --solver schedule", "plays Track from observations"),
         ("h.npy --users 4", "do not fit"),
         ("h.npy --slots 0", "slots=0"),
         ("h.npy --solver js-gpi", "Did you mean 'js-gpip'"),

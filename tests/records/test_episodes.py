@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import os
 from pathlib import Path
 
@@ -48,6 +49,7 @@ def test_examples_show_what_their_comments_say():
         ("Tune", {"reward": "advantage", "csi": "delayed", "power_dbm": (0, 20)}),
         ("Tune", {"discrete": True, "knobs": ["alpha"]}),
         ("PowerSplit", {"eavesdroppers": 0}),
+        ("Steer", {"scenario": "rician"}),
         ("Precode", {"noise_columns": 1}),
         ("Track", {"channels": CHANNELS, "normalise": "mean", "split": "train"}),
     ],
@@ -70,6 +72,23 @@ def test_kept_channels_and_precoders_give_the_rates(tmp_path):
     assert secenv.rates(full.link, full.precoder).sum_secrecy == pytest.approx(plain.rewards)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"scenario": "mimo", "colluding": True, "curious_users": True},
+        {"scenario": "estimated", "cancelling": True},
+        {"channels": CHANNELS, "users": 1, "user_antennas": 2, "csi": "estimated"},
+    ],
+)
+def test_records_keep_arrays_threats_and_estimates(settings, tmp_path):
+    episode = secenv.play("js-gpip", slots=3, **settings)
+    full = reloaded(episode, tmp_path).replay(keep_channels=True, keep_precoders=True)
+    full = reloaded(full, tmp_path)
+    assert secenv.rates(full.link, full.precoder).sum_secrecy == pytest.approx(episode.rewards)
+    full.save_csv(tmp_path / "episode.csv")
+    assert len((tmp_path / "episode.csv").read_text().splitlines()) == 4
+
+
 def test_functions_play_from_observations_or_from_the_csi():
     solver = secenv.play("js-gpip", slots=3).rewards
     agent = secenv.play(lambda observation: [0, 0, 0], task="Tune", slots=3)
@@ -87,6 +106,7 @@ def test_a_record_finds_its_file_of_channels(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"h\.npy, which is gone"):
         Episode.load(tmp_path / "episode.npz")
     assert len(Episode.load(tmp_path / "episode.npz", channels=moved).replay()) == 5
+    assert len(Episode.load(tmp_path / "episode.npz", channels=tmp_path / "mov*.npy").replay()) == 5
     np.save(moved, CHANNELS[::-1])
     with pytest.raises(InputError, match="slot 0 replays to"):
         Episode.load(tmp_path / "episode.npz", channels=moved).replay()
@@ -119,6 +139,17 @@ def test_the_stored_sample_opens_and_replays():
     )
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_stored_record_of_own_channels_replays():
+    episode = Episode.load(SAMPLE.with_name("episode-v1-recording.npz"))
+    assert (episode.task, episode.scenario.csi, episode.link.sizes) == (
+        "Track",
+        "delayed",
+        (3, 2, 1),
+    )
+    assert episode.replay().rewards == pytest.approx(episode.rewards)
+
+
 @pytest.mark.parametrize(
     ("header_changes", "array_changes", "message"),
     [
@@ -134,6 +165,30 @@ def test_a_newer_or_damaged_record_is_refused(header_changes, array_changes, mes
     storage.write_arrays(tmp_path / "bad.npz", header | header_changes, arrays | array_changes)
     with pytest.raises(InputError, match=message):
         Episode.load(tmp_path / "bad.npz")
+
+
+def shifted(episode, slot, change, names=("rewards",)):
+    arrays = {name: episode._arrays[name].copy() for name in names}
+    for array in arrays.values():
+        array[slot:] += change
+    return dataclasses.replace(episode, _arrays=episode._arrays | arrays)
+
+
+def test_only_a_solve_that_magnifies_rounding_excuses_other_rewards():
+    cycling = secenv.play([[-1, 0, 0]] * 3, "crowded", task="Tune")  # a small α makes it cycle
+    assert not cycling.info["converged"].any()
+    track = secenv.play([[1, 0, 0]] * 3, task="Track")
+    for episode, change in [(cycling, 0.5), (track, 1e-4)]:
+        with pytest.warns(UserWarning, match="slot 1 .* 2 slot.* magnifies the rounding"):
+            again = shifted(episode, 1, change).replay()
+        np.testing.assert_array_equal(again.rewards, episode.rewards)
+    for wrong in (
+        shifted(cycling, 1, 0.5, ("rewards", "observations")),
+        shifted(track, 1, 0.5),
+        shifted(secenv.play("js-gpip:max_iterations=1", slots=3), 1, 1e-4),
+    ):
+        with pytest.raises(InputError, match="slot 1 replays to"):
+            wrong.replay()
 
 
 def test_nothing_is_overwritten_unasked(tmp_path):
