@@ -145,7 +145,7 @@ def _scenario_like(link: Link) -> "AnyScenario":
     from secenv.channel.scenario import Scenario
 
     antennas, users, eavesdroppers = link.sizes
-    sizes = {"antennas": antennas, "users": users, "eavesdroppers": eavesdroppers}
+    sizes: dict[str, Any] = {"antennas": antennas, "users": users, "eavesdroppers": eavesdroppers}
     return Scenario(csi=_csi_mode(link), **sizes, **layout_of(link).settings())
 
 

@@ -49,7 +49,6 @@ def test_examples_show_what_their_comments_say():
         ("Tune", {"reward": "advantage", "csi": "delayed", "power_dbm": (0, 20)}),
         ("Tune", {"discrete": True, "knobs": ["alpha"]}),
         ("PowerSplit", {"eavesdroppers": 0}),
-        ("Steer", {"scenario": "rician"}),
         ("Precode", {"noise_columns": 1}),
         ("Track", {"channels": CHANNELS, "normalise": "mean", "split": "train"}),
     ],

@@ -114,14 +114,15 @@ def _described(file: Path, channels: Channels) -> str:
 
 def _doubt_of_series(files: list[Path]) -> str | None:
     """A warning if a pattern has caught a stray file, or if a slot's file is missing."""
-    names = [str(file) for file in files]
+    if len(names := [str(file) for file in files]) < 2:
+        return None
     if stray := [name for name in names if labels.stem(name) != labels.stem(names[0])]:
         return (
             f"{names[0]} and {stray[0]} differ in more than a number, so the slots follow the "
             "alphabet. Narrow the pattern if one of them does not belong."
         )
-    steps = np.abs(np.diff([labels.numbers_in(name) for name in names], axis=0)) if names else []
-    if len(steps) and steps.any(axis=0).sum() == 1 and not np.allclose(steps, steps[0]):
+    steps = np.abs(np.diff([labels.numbers_in(name) for name in names], axis=0))
+    if steps.any(axis=0).sum() == 1 and not np.allclose(steps, steps[0]):
         gap = int(steps.sum(axis=1).argmax())
         return f"{names[gap + 1]} is taken as the slot after {names[gap]}. Is a file missing?"
     return None
