@@ -2,18 +2,26 @@
 
 from secenv.model.moments import Moments
 from secenv.solvers.gpi import Result, gpi
+from secenv.solvers.iteration.loops import Gait
 
-EFFORT = 24
+EFFORT = 18
+_STAGE = 6
+"""Each change of α costs an iteration and the momentum, so a stage is worth about this many."""
+_ALPHAS = ((0.35,), (0.45, 0.12), (0.45, 0.2, 0.05))
+"""For one, two and three stages."""
+_DOUBT = 0.25
+"""Added to α under imperfect CSI, where any of the larger leaks may turn out the worst."""
+_GAIT = Gait(first_step=0.4, retreat=0.25)
 
 
 def damped(heard: Moments, noise_columns: int | None = None, effort: int = EFFORT) -> Result:
     """Climb for `effort` iterations in all, while α falls."""
-    caps = [[(effort + 2 - stage) // 3 for stage in range(3)]]
+    alphas = _ALPHAS[min((effort - 1) // _STAGE, len(_ALPHAS) - 1)]
     return gpi(
         heard,
         noise_columns,
-        alpha=[[1, 0.3, 0.05]],
+        alpha=[[alpha + _DOUBT * (heard.unknown is not None) for alpha in alphas]],
         tolerance=0.0,
-        max_iterations=caps,
-        damped=True,
+        max_iterations=[[len(range(stage, effort, len(alphas))) for stage in range(len(alphas))]],
+        gait=_GAIT,
     )

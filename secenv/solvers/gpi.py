@@ -15,7 +15,7 @@ from secenv.model.moments import Moments
 from secenv.model.precoder import unit
 from secenv.solvers import span
 from secenv.solvers.iteration import large
-from secenv.solvers.iteration.loops import Orders, Report, form_of, loop
+from secenv.solvers.iteration.loops import Gait, Orders, Report, form_of, loop
 from secenv.solvers.iteration.problem import Batch
 from secenv.support import limits
 
@@ -27,6 +27,7 @@ MAX_ITERATIONS = 50
 _ENTRIES_AT_ONCE = 1 << 16
 """A thread works through its members in pieces of about this many, which stay in its cache."""
 _NEVER = np.zeros(1, bool)
+_UNUSED = Gait()
 _AS_IS = contextlib.nullcontext()
 
 Work = Callable[[Batch, slice, np.ndarray], None]
@@ -54,7 +55,7 @@ def gpi(
     tolerance: float = TOLERANCE,
     max_iterations: Any = MAX_ITERATIONS,
     start: np.ndarray | None = None,
-    damped: bool = False,
+    gait: Gait | None = None,
     trace: bool = False,
 ) -> Result:
     """Run the iteration on every member of a batch.
@@ -66,7 +67,7 @@ def gpi(
         tolerance: When a stage has converged; see `iteration.loops`.
         max_iterations: The cap on each stage, in any of the forms of `alpha`.
         start: Columns `[B, beams + J, N]` to start from, in place of the paper's start.
-        damped: Whether to climb in place of the paper's plain loop.
+        gait: If given, climb with it in place of the paper's plain loop.
         trace: Whether to return the smoothed objective at each iterate of the plain loop.
     """
     batch, alphas, caps = len(heard.rows), _by_stage(alpha), _by_stage(max_iterations)
@@ -75,7 +76,7 @@ def gpi(
         limits.check_work(8 * batch * most, f"tracing a batch of {batch:,}")
     report = Report(np.zeros(batch, np.int64), np.zeros(batch, bool), np.empty(batch))
     objective = np.empty((batch, int(most) + 1)) if trace else None
-    kernel = loop(form_of(heard), damped)
+    kernel = loop(form_of(heard), gait is not None)
 
     def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
         own = Report(
@@ -83,7 +84,8 @@ def gpi(
         )
         for stage, values in enumerate(alphas):
             cap = caps[stage % len(caps)]
-            orders = Orders(_part(values, members), _part(cap, members), tolerance, trace, stop)
+            settings = _part(values, members), _part(cap, members), tolerance, trace
+            orders = Orders(*settings, gait or _UNUSED, stop)
             if objective is None:
                 kernel.alone(len(posed.rows), posed, orders, own)
             else:

@@ -13,6 +13,7 @@ from secenv.model.precoder import mix, unit
 from secenv.model.rates import score
 from secenv.solvers import linear
 from secenv.solvers.gpi import Result, gpi, paper_start
+from secenv.solvers.iteration.loops import Gait
 from secenv.solvers.search import best_of, prefer
 
 _SURVEY: dict[str, Any] = {"alpha": [[2, 0.3]], "tolerance": 2e-3, "max_iterations": 25}
@@ -47,7 +48,7 @@ def _survey(heard: Moments, best: Result) -> Result:
     starts = np.stack([paper, *(mix(f(heard), noise, np.full(batch, s)) for f, s in _RESTARTS)])
 
     def attempt(members: np.ndarray, start: np.ndarray) -> Result:
-        return gpi(heard.take(members), start=starts[start, members], damped=True, **_SURVEY)
+        return gpi(heard.take(members), start=starts[start, members], gait=Gait(), **_SURVEY)
 
     return _better(heard, best, best_of(heard, np.arange(len(starts)), attempt))
 
@@ -88,10 +89,10 @@ def _climb(heard: Moments, served: np.ndarray, start: np.ndarray, plan: dict[str
     """Climb for the served users alone."""
     layout = heard.layout
     if not layout.curious_users:
-        return gpi(_serving(heard, served), start=start, damped=True, **plan)
+        return gpi(_serving(heard, served), start=start, gait=Gait(), **plan)
     start = start.copy()  # the others still listen, so they stay, with beams that start at zero
     start[:, : layout.beams] *= served.repeat(layout.streams, axis=1)[:, :, None]
-    return gpi(heard, start=start, damped=True, **plan)
+    return gpi(heard, start=start, gait=Gait(), **plan)
 
 
 def _serving(heard: Moments, served: np.ndarray) -> Moments:

@@ -41,6 +41,13 @@ _MOMENTUM = 0.9
 _GROWTH = 1.3
 
 
+class Gait(NamedTuple):
+    """How the damped loop steps, in shares of the way to the next iterate."""
+
+    first_step: float = 1.0
+    retreat: float = 0.5  # what is left of a step that has failed
+
+
 class Orders(NamedTuple):
     """How to run a loop. Arrays are `[B]`, or `[1]` for all members."""
 
@@ -48,6 +55,7 @@ class Orders(NamedTuple):
     limit: np.ndarray
     tolerance: float
     measure: bool  # whether the plain loop reports its objective
+    gait: Gait
     stop: np.ndarray  # [1]; another thread sets it to end the loop at once
 
 
@@ -125,7 +133,7 @@ def _climbing(form: Any) -> Callable[..., None]:
     def climb(waiting: int, end: int, batch: Batch, orders: Orders, report: Report) -> None:
         """Step towards each next iterate, with momentum, but only where the objective rises.
 
-        A step that fails is halved and loses its momentum. A member has converged once three
+        A step that fails is shortened and loses its momentum. A member has converged once three
         trials in a row have moved the objective by less than the tolerance, in bit/s/Hz.
         """
         p, scratch = form.pose(batch)
@@ -147,7 +155,8 @@ def _climbing(form: Any) -> Callable[..., None]:
                 _take(fresh, trial, v)
                 trial_outside = where(fresh, _of_members(batch.outside, p), trial_outside)
                 outside = where(fresh, trial_outside, outside)
-                best, length = where(fresh, -1e300, best), where(fresh, 1.0, length)
+                best = where(fresh, -1e300, best)
+                length = where(fresh, orders.gait.first_step, length)
                 streak, calm = where(fresh, 0.0, streak), where(fresh, 0.0, calm)
                 count = where(fresh, 0.0, count)
 
@@ -168,7 +177,7 @@ def _climbing(form: Any) -> Callable[..., None]:
             next_outside = _carried(p, trial_outside)
             factor = unit_factor(following, next_outside)
             target_outside = where(rose, next_outside * factor, target_outside)
-            length = where(rose, minimum(length * _GROWTH, 1.0), length * 0.5)
+            length = where(rose, minimum(length * _GROWTH, 1.0), length * orders.gait.retreat)
             streak = where(rose, streak + 1.0, 0.0)
             momentum = minimum(streak / (streak + 2.0), _MOMENTUM)
             for c in range(len(v)):
