@@ -12,7 +12,7 @@ import numpy as np
 
 from secenv.channel import fading, geometry, mobility, pathloss
 from secenv.channel.keys import SLOT_BITS
-from secenv.compiled.functions import gaussian, inverse_root, phasor
+from secenv.compiled.functions import LN2, gaussian, inverse_root, log2, phasor
 from secenv.compiled.grids import Grid, complexes, gather, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.compiled.lanes import (
@@ -24,6 +24,7 @@ from secenv.compiled.lanes import (
     maximum,
     real,
     sqrt,
+    uniform,
     where,
 )
 
@@ -77,11 +78,17 @@ def one_ring(
         for path in range(len(turns)):  # a loop of its own, so that the paths overlap in time
             waves[path] = geometry.wave(linear, bearing * turns[path])
         for path in range(len(turns)):
-            geometry.steer(elements, linear, waves[path], response)
-            weight = amplitude * quadrature[1, path]
-            for age in range(len(paths)):
-                fading.add_path(response, paths[age, path] * weight, sums[age])
-            fading.add_path_covariance(response, weight * weight, covariance)
+            wave, weight = waves[path], amplitude * quadrature[1, path]
+            if linear:
+                for age in range(len(paths)):
+                    geometry.add_along_line(wave, paths[age, path] * weight, sums[age])
+                if len(covariance):
+                    geometry.add_along_line(wave, cartesian(weight * weight, 0.0), covariance[0])
+            else:
+                geometry.steer(elements, False, wave, response)
+                for age in range(len(paths)):
+                    fading.add_path(response, paths[age, path] * weight, sums[age])
+                fading.add_path_covariance(response, weight * weight, covariance)
         for n in range(antennas):
             scatter(channels, (r, n), sums[0, n])
             if len(delayed):
@@ -171,13 +178,25 @@ def _fade(
     key = gather(keys, (r, ANTENNA if keys.shape[1] > ANTENNA else RECEIVER))
     rho = gather(cues, (r, FADING_RHO))
     novelty = sqrt(1.0 - rho * rho)
+    _draw(key, address + 2, novelty, out[0])
     for path in range(out.shape[1]):
-        last, counter = gather(gains, (r, path)), address + 2 + 4 * path
-        out[0, path] = now = rho * last + novelty * gaussian(key, counter)
+        last = gather(gains, (r, path))
+        out[0, path] = now = rho * last + out[0, path]
         scatter(gains, (r, path), now)
         if len(out) > 1:
             old = last * gather(cues, (r, LAST)) + now * gather(cues, (r, NOW))
-            out[1, path] = old + gaussian(key, counter + 2) * gather(cues, (r, FRESH))
+            out[1, path] = old + gaussian(key, address + 4 + 4 * path) * gather(cues, (r, FRESH))
+
+
+@inline
+def _draw(key: Lanes, counter: int, scale: Lanes, out: Grid) -> None:
+    """A scaled `gaussian` from every fourth counter, in short loops so that draws overlap."""
+    for i in range(len(out)):
+        out[i] = cartesian(uniform(key, counter + 4 * i), uniform(key, counter + 4 * i + 1))
+    for i in range(len(out)):
+        out[i] = cartesian(-LN2 * log2(out[i].real), out[i].imag)
+    for i in range(len(out)):
+        out[i] = scale * (sqrt(out[i].real) * phasor(2.0 * out[i].imag))
 
 
 @inner

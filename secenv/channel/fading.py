@@ -87,7 +87,7 @@ def add_path(response: Grid, gain: Lanes, channel: Grid) -> None:
 
 @inline
 def add_path_covariance(response: Grid, power: Lanes, covariance: Grid) -> None:
-    """Add one path to as many columns of the covariance as the grid `[columns, N]` holds."""
+    """Add one path to the covariance's lower triangle, which the grid holds column by column."""
     for j in range(len(covariance)):
         weighted = response[j] * power
         for i in range(j, len(response)):
@@ -97,8 +97,10 @@ def add_path_covariance(response: Grid, power: Lanes, covariance: Grid) -> None:
 @inline
 def write_covariance(covariance: Grid, out: np.ndarray, first: int) -> None:
     """Write the whole matrix. A linear array's is Toeplitz, so one column holds it all."""
-    for j in range(covariance.shape[1]):
-        for i in range(j, covariance.shape[1]):
+    for i in range(covariance.shape[1]):
+        for j in range(i):
             entry = covariance[0, i - j] if len(covariance) == 1 else covariance[j, i]
             scatter(out, (first, i, j), entry)
-            scatter(out, (first, j, i), cartesian(entry.real, -entry.imag))
+        for j in range(i, covariance.shape[1]):
+            entry = covariance[0, j - i] if len(covariance) == 1 else covariance[i, j]
+            scatter(out, (first, i, j), cartesian(entry.real, -entry.imag))

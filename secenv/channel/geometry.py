@@ -26,16 +26,24 @@ def wave(linear: bool, direction: Lanes) -> Lanes:
 
 
 @inline
+def add_along_line(wave: Lanes, gain: Lanes, out: Grid) -> None:
+    """Add a linear array's response to a `wave`, times a gain."""
+    even, odd = cartesian(1.0, 0.0), wave
+    turn = odd * odd
+    for n in range(0, len(out), 2):
+        out[n] += gain * even
+        if n + 1 < len(out):
+            out[n + 1] += gain * odd
+        even, odd = even * turn, odd * turn
+
+
+@inline
 def steer(positions: np.ndarray, linear: bool, wave: Lanes, out: Grid) -> None:
     """The array's response to a `wave`."""
     if linear:
-        even, odd = cartesian(1.0, 0.0), wave
-        turn = odd * odd
-        for n in range(0, len(out) - 1, 2):
-            out[n], out[n + 1] = even, odd
-            even, odd = even * turn, odd * turn
-        if len(out) % 2:
-            out[len(out) - 1] = even
+        for n in range(len(out)):
+            out[n] = cartesian(0.0, 0.0)
+        add_along_line(wave, cartesian(1.0, 0.0), out)
     else:
         for n in range(len(out)):
             out[n] = phasor(positions[n].real * wave.real + positions[n].imag * wave.imag)
