@@ -44,7 +44,7 @@ def one_ring(
     end: int,
     slot: int,
     physics: np.ndarray,
-    elements: np.ndarray,
+    circle: np.ndarray | None,
     quadrature: np.ndarray,
     keys: np.ndarray,
     cues: np.ndarray,
@@ -57,9 +57,10 @@ def one_ring(
     """Take `bodies` and `gains` to `slot`, and write its channels.
 
     Arrays run over the rows of all episodes. `covariances` and `delayed`, the old or estimated
-    channels, are written too unless they are empty.
+    channels, are written too unless they are empty. `circle` holds the antennas' positions; for a
+    line it is None, and the circle's code is then not compiled.
     """
-    antennas, linear, address = len(elements), physics[LINEAR] > 0, slot << SLOT_BITS
+    antennas, linear, address = channels.shape[1], circle is None, slot << SLOT_BITS
     response, turns = complexes((antennas,)), complexes((gains.shape[1],))
     ages, waves = 2 if len(delayed) else 1, complexes(turns.shape)
     paths, sums = complexes((ages, len(turns))), complexes((ages, antennas))
@@ -79,13 +80,13 @@ def one_ring(
             waves[path] = geometry.wave(linear, bearing * turns[path])
         for path in range(len(turns)):
             wave, weight = waves[path], amplitude * quadrature[1, path]
-            if linear:
+            if circle is None:
                 for age in range(len(paths)):
                     geometry.add_along_line(wave, paths[age, path] * weight, sums[age])
                 if len(covariance):
                     geometry.add_along_line(wave, cartesian(weight * weight, 0.0), covariance[0])
             else:
-                geometry.steer(elements, False, wave, response)
+                geometry.steer(circle, False, wave, response)
                 for age in range(len(paths)):
                     fading.add_path(response, paths[age, path] * weight, sums[age])
                 fading.add_path_covariance(response, weight * weight, covariance)

@@ -65,7 +65,7 @@ def check_size(scenario: Any, batch: int, statistics: bool, entries: int) -> Non
 
 def exact_link(channels: np.ndarray, power: Budget) -> Link:
     """The link of channels `[B, rows, N]`, which become read-only."""
-    channels.setflags(False)
+    channels.setflags(write=False)
     layout, users, shared, amplitudes = power
     link = object.__new__(Link)  # what `trusted` does, but this is on the path of every step
     fields = link.__dict__
@@ -86,16 +86,16 @@ def known_link(
     users = power.user_rows
     if mode == "covariance":
         own = channels[:, :users].copy()  # a view would keep the hidden channels within reach
-        own.setflags(False)
+        own.setflags(write=False)
         link = trusted(Link, users=own, **power.fields)
     else:
         link = exact_link(channels, power)
-    covariances.setflags(False)
+    covariances.setflags(write=False)
     fields = link.__dict__
     fields["user_covariances"] = covariances[:, :users]
     fields["eavesdropper_covariances"] = covariances[:, users:]
     if mode in INEXACT:
-        correlation.setflags(False)
+        correlation.setflags(write=False)
         fields["correlation"] = correlation
     return link
 

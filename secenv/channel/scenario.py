@@ -256,7 +256,7 @@ def _read_range(name: str, value: Any) -> float | tuple[float, float]:
 
 def _refuse_idle_settings(s: Scenario) -> None:
     """A setting that the world would ignore must not pass for one that was applied."""
-    idle = {}
+    idle: dict[str, tuple[str, str]] = {}
     if s.snr_db is not None:
         names = ["shadowing_distance_m", "bandwidth_mhz"]
         names += [name for name in ("path_loss_exponent", "shadowing_db") if getattr(s, name)]

@@ -35,11 +35,10 @@ class World:
         self._paths = fading.path_count(s)
         csi.check_size(s, batch, self._statistics, 7 * s.antennas + self._paths)
         self._physics, self._elements = _physics(s), geometry.elements(s)
-        self._kernel, self._fixed = kernel.rayleigh, [self._physics]
+        self._fixed: list[np.ndarray | None] = [self._physics]
         self._grain = LANES + 400_000 // (self._paths * s.antennas)
         if s.fading == "one-ring":
-            self._kernel = kernel.one_ring
-            self._fixed += [self._elements, fading.quadrature(s)]
+            self._fixed += [None if s.array == "linear" else self._elements, fading.quadrature(s)]
         self._arrays = layout.rows > s.users + s.eavesdroppers
         self._mixers = fading.antenna_mixers(s)
         self._scripted = bool(s.waypoints or s.events)
@@ -95,7 +94,8 @@ class World:
             self.covariances = np.empty((count, antennas, antennas), complex)
             if self.scenario.csi in csi.INEXACT:
                 self.delayed = np.empty((count, antennas), complex)
-        self._kernel(
+        fade = kernel.one_ring if self.scenario.fading == "one-ring" else kernel.rayleigh
+        fade(
             count,
             self._grain,
             self.slot,

@@ -1,5 +1,7 @@
 """Rayleigh and Rician fading, receivers with arrays and estimated CSI, each held to its law."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import assert_same, channels_of, gaussian, open_world
@@ -205,7 +207,9 @@ def test_a_state_continues_exactly(settings):
     world = advanced(open_world(3, csi="estimated", **settings), 2)
     twin = World(world.scenario, 3)
     twin.set_state(world.get_state())
-    assert_same(advanced(twin, 2).get_state(), advanced(world, 2).get_state())
+    copied = pickle.loads(pickle.dumps(world))
+    expected = advanced(world, 2).get_state()
+    assert_same([advanced(other, 2).get_state() for other in (twin, copied)], [expected] * 2)
 
 
 def test_scripts_reach_every_antenna_of_a_receiver():
