@@ -10,6 +10,7 @@ from secenv.checks import InputError
 from secenv.commands.options import Count, Number, Switch, Text
 from secenv.support import safe_text
 
+_NO_MORE = tyro.conf.arg(metavar="[...]", help_behavior_hint="")
 _NOT_SETTINGS = ("file", "solver", "out", "overwrite", "more_files")
 
 
@@ -18,56 +19,55 @@ class Solve:
     """Turn a file of your own channels into precoders and rates."""
 
     file: Annotated[str, tyro.conf.Positional, tyro.conf.arg(metavar="FILE")]
-    """Channels in a MATLAB, Octave, NumPy, HDF5 or text file, or a quoted pattern such as
-    "sample_*.npy"."""
-    users: Count = None
-    """K: the first receivers are the users; those that the file marks, or else 2, unless given."""
-    eavesdroppers: Count = None
-    """M: the receivers after them; all that are left unless given."""
-    antennas: Count = None
-    """N: the first antennas; all unless given."""
-    snr_db: float = 20.0
-    """P/σ², applied to the channels."""
-    eavesdropper_snr_db: Number = None
-    """The eavesdroppers' P/σ², if it differs."""
+    """Channels in a MATLAB, Octave, NumPy, HDF5 or text file."""
+    more_files: Annotated[tuple[str, ...], tyro.conf.Positional, _NO_MORE] = ()
+    """For a file a slot, give one pattern in quotes instead, such as "sample_*.npy"."""
     variable: Text = None
     """Which variable of the file holds the channels."""
     axes: Text = None
     """The order of its axes, if not slot,receiver,antenna."""
+    users: Count = None
+    """K: the first receivers. Unless given, those that the file marks as users, or else 2."""
+    eavesdroppers: Count = None
+    """M: the receivers after them; all that are left unless given."""
+    antennas: Count = None
+    """N: the transmitter's first antennas; all unless given."""
+    user_antennas: Count = None
+    """The consecutive rows of the file that make one user; 1 unless given."""
+    eavesdropper_antennas: Count = None
+    """The consecutive rows that make one eavesdropper; 1 unless given."""
+    streams: Count = None
+    """Streams for each user; as many as its antennas and N allow unless given."""
+    colluding: Switch = False
+    """Treat all eavesdroppers as one receiver."""
+    cancelling: Switch = False
+    """Let listeners remove the other messages first."""
+    curious_users: Switch = False
+    """Count the other users as listeners too."""
+    snr_db: float = 20.0
+    """The transmit power over the noise power, in dB."""
+    eavesdropper_snr_db: Number = None
+    """The same for the eavesdroppers, if it differs."""
     normalise: str = "none"
-    """none, mean or receiver."""
+    """Scale the channels to a power of 1: none, mean (of the users) or receiver (each)."""
     csi: str = "perfect"
     """What the solver knows: perfect, covariance, delayed or estimated."""
+    csi_error: Number = None
+    """The share of a channel's power that an estimate misses; 0.05 unless given."""
+    eavesdropper_csi_error: Number = None
+    """The same for the eavesdroppers, if it differs."""
     solver: str = "js-gpip"
-    """A solver from `secenv list`, with options as js-gpip:alpha=1; a learner that makes
-    precoders, such as unfolded, or its run folder; or module:callable."""
+    """A solver (options as js-gpip:alpha=1), unfolded, a precoder's run or module:callable."""
     slots: Count = None
     """Solve only the first slots; all unless given."""
     out: Text = None
     """An .npz or .mat file; results/FILE-solution.npz unless given."""
     overwrite: Switch = False
     """Replace that file."""
-    user_antennas: Count = None
-    """The consecutive rows of the file that make one user; 1 unless given."""
-    eavesdropper_antennas: Count = None
-    """The consecutive rows that make one eavesdropper; 1 unless given."""
-    streams: Count = None
-    """The data streams sent to each user."""
-    colluding: Switch = False
-    """The eavesdroppers pool their antennas."""
-    cancelling: Switch = False
-    """Whoever overhears a message has removed the other messages."""
-    curious_users: Switch = False
-    """Each user overhears the other users' messages."""
-    csi_error: Number = None
-    """With --csi estimated, the share of a channel's power that its estimate misses."""
-    eavesdropper_csi_error: Number = None
-    """The same for the eavesdroppers, if it differs."""
-    more_files: Annotated[tuple[str, ...], tyro.conf.Positional, tyro.conf.arg(metavar="")] = ()
-    """Refused: put a pattern in quotes, so that the shell leaves it whole."""
 
     def run(self) -> None:
         from secenv.channel.recorded import Recording
+        from secenv.channel.sources import make_scenario
         from secenv.records import solution_file
         from secenv.support import limits
 
@@ -82,7 +82,8 @@ class Solve:
         }
         out = self.out or f"results/{safe_text.file_stem(Path(self.file).stem)}-solution.npz"
         with solution_file.claim(out, self.file, overwrite=self.overwrite) as target:
-            recording = Recording(self.file, **settings)
+            recording = make_scenario(channels=self.file, **settings)
+            assert isinstance(recording, Recording)
             header, arrays = solution_file.solve_recording(recording, self.solver)
             solution_file.write(target, header, arrays)
         rates, sizes = arrays["sum_secrecy_rate"], (recording.users, recording.eavesdroppers)

@@ -107,6 +107,7 @@ def test_nothing_is_overwritten_unasked(capsys):
         ("missing.mat", "cannot read missing.mat"),
         ("h.npy g.npy", "a pattern in quotes"),
         ("h.npy --solver schedule", "plays Track from observations"),
+        ("h.npy --csi-error 0.1", "estimated"),
         ("h.npy --users 4", "do not fit"),
         ("h.npy --slots 0", "slots=0"),
         ("h.npy --solver js-gpi", "Did you mean 'js-gpip'"),
