@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import tyro
 
 from secenv.checks import InputError
+from secenv.commands.advice import flag_for
 from secenv.commands.options import Count, Number, Switch, Text
 from secenv.support import safe_text
 
@@ -67,7 +68,6 @@ class Solve:
 
     def run(self) -> None:
         from secenv.channel.recorded import Recording
-        from secenv.channel.sources import make_scenario
         from secenv.records import solution_file
         from secenv.support import limits
 
@@ -80,10 +80,14 @@ class Solve:
         settings: dict[str, Any] = {"slots": limits.SLOTS} | {
             k: v for k, v in flags.items() if v is not None
         }
+        errors = [name for name in settings if name.endswith("csi_error")]
+        if errors and self.csi.lower() != "estimated":
+            raise InputError(
+                f"{flag_for(errors[0])} has no effect without --csi estimated; add that."
+            )
         out = self.out or f"results/{safe_text.file_stem(Path(self.file).stem)}-solution.npz"
         with solution_file.claim(out, self.file, overwrite=self.overwrite) as target:
-            recording = make_scenario(channels=self.file, **settings)
-            assert isinstance(recording, Recording)
+            recording = Recording(self.file, **settings)
             header, arrays = solution_file.solve_recording(recording, self.solver)
             solution_file.write(target, header, arrays)
         rates, sizes = arrays["sum_secrecy_rate"], (recording.users, recording.eavesdroppers)

@@ -1,5 +1,6 @@
 """The public `solve`: any method that makes a precoder from the CSI, on a link."""
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -36,7 +37,7 @@ def solve(solver: Any, link: Link, **options: Any) -> Solution:
     Keyword Args:
         aware (bool): False has any solver assume the paper's eavesdroppers, whatever threats the
             link names; True by default.
-        effort (int): The iterations that `js-gpip-damped` spends in all; 24 by default.
+        effort (int): The iterations that `js-gpip-damped` spends in all; 18 by default.
         alpha (float): The smoothing of the worst leak, in bit/s/Hz; 2 by default.
         noise_columns (int): J, from 0 to N; N by default.
         tolerance (float): A solve has converged once an iteration moves the unit-norm precoder
@@ -67,11 +68,15 @@ def solve(solver: Any, link: Link, **options: Any) -> Solution:
                 f"{min(twice)} is given both in {solver!r} and as a keyword; keep one."
             )
         return solve_by_name(name, link, **own, **options)
-    policy = precoding_policy(_with_options(solver, options), _scenario_like(link))
-    if policy.csi and _csi_mode(link) == "perfect":
+    policy = _policy_for(_with_options(solver, options), link)
+    if (
+        policy.csi not in (None, "perfect")
+        and link.eavesdropper_covariances is None
+        and link.sizes[2]
+    ):
         raise InputError(
-            f"{solver} is meant for {policy.csi} CSI, and this link holds exact channels. Give the "
-            "link that such CSI describes, or play it with secenv.play."
+            f"{solver} is meant for {policy.csi} CSI, and this link has no covariances. Give it "
+            "eavesdropper_covariances, or play the policy with secenv.play."
         )
     return solve_with(policy, link)
 
@@ -134,19 +139,19 @@ def _with_options(spec: Any, options: dict[str, Any]) -> Any:
     raise InputError(f"only a solver takes {', '.join(options)} as given here; leave that out.")
 
 
-def _csi_mode(link: Link) -> str:
-    if link.eavesdroppers is None:
-        return "covariance"
-    return "perfect" if link.correlation is None else "delayed"
-
-
-def _scenario_like(link: Link) -> "AnyScenario":
-    """A scenario with the link's sizes, receivers and CSI, for a loader to check its policy by."""
+def _policy_for(spec: Any, link: Link) -> "Policy":
+    """Loaders check a policy against a scenario, so this makes one like the link."""
     from secenv.channel.scenario import Scenario
 
-    antennas, users, eavesdroppers = link.sizes
-    sizes: dict[str, Any] = {"antennas": antennas, "users": users, "eavesdroppers": eavesdroppers}
-    return Scenario(csi=_csi_mode(link), **sizes, **layout_of(link).settings())
+    def load(csi: str) -> "Policy":
+        sizes = dict(zip(("antennas", "users", "eavesdroppers"), link.sizes, strict=True))
+        return precoding_policy(spec, Scenario(csi=csi, **layout_of(link).settings() | sizes))
+
+    if link.eavesdroppers is None or link.correlation is None:
+        return load("covariance" if link.eavesdroppers is None else "perfect")
+    with contextlib.suppress(InputError):  # a link does not say whether it is old or estimated
+        return load("estimated")
+    return load("delayed")
 
 
 def _flattened(link: Link) -> Link:

@@ -67,6 +67,13 @@ def test_what_cannot_solve_is_refused_with_the_cure(spec, options, message):
         solve(spec, random_link(0, SIZES), **options)
 
 
+def test_a_policy_for_covariances_needs_them():
+    policy = secenv.Policy(precode=lambda csi: solve("js-gpip-cov", csi), csi="covariance")
+    assert solve(policy, random_link(0, SIZES)).precoder.shape == ()
+    with pytest.raises(InputError, match="meant for covariance CSI"):
+        solve(policy, exact_link())
+
+
 def test_the_docstring_describes_every_option():
     options = {option for solver in SOLVERS.values() for option in solver.options}
     assert [name for name in options | {"aware"} if f"    {name} (" not in solve.__doc__] == []
