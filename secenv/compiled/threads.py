@@ -56,28 +56,26 @@ def spread_slow(
     """
     errors: list[BaseException] = []
 
-    def guarded(begin: int, end: int) -> None:
+    def guarded(begin: int, end: int, done: threading.Event) -> None:
         try:
             serve(begin, end)
         except BaseException as error:
             errors.append(error)
+        done.set()
 
-    threads = [
-        threading.Thread(target=guarded, args=share, name="secenv-slow", daemon=True)
-        for share in _shares(batch, grain)
-    ]
+    jobs = [(*share, threading.Event()) for share in _shares(batch, grain)]
     try:
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            while thread.is_alive():
-                thread.join(0.1)  # Windows interrupts no longer wait
+        for job in jobs:
+            threading.Thread(target=guarded, args=job, name="secenv-slow", daemon=True).start()
+        for *_, done in jobs:
+            while not done.wait(0.1):  # on Windows, an endless wait would hear no signal either
+                pass
     except BaseException:
         if stop is not None:
             stop[0] = True
         deadline = time.monotonic() + _GRACE_S
-        for thread in filter(threading.Thread.is_alive, threads):
-            thread.join(max(deadline - time.monotonic(), 0))
+        for *_, done in jobs:
+            done.wait(max(deadline - time.monotonic(), 0))
         raise
     if errors:
         raise errors[0]
