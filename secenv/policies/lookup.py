@@ -5,7 +5,8 @@ import importlib
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Protocol
@@ -13,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from secenv import checks
-from secenv.channel.sources import AnyScenario
+from secenv.channel.sources import SCENARIO_KEYS, AnyScenario, make_scenario
 from secenv.checks import InputError
 from secenv.envs.loop import SlotLoop
 from secenv.model.layout import layout_of
@@ -45,6 +46,9 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
     if match is None or Path(spec).is_dir():
         return spec, {}
     pairs = [pair.split("=", 1) for pair in re.split(r"[,:](?=\w+=)", match[2])]
+    keys = [key for key, _ in pairs]
+    if twice := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"{spec} gives {twice[0]} twice; keep one.")
     return match[1], {key: checks.parse_value(value) for key, value in pairs}
 
 
@@ -55,7 +59,7 @@ def resolve(spec: Any, scenario: AnyScenario) -> Policy:
     if callable(spec):
         return _from_function(spec, {})
     if not isinstance(spec, str | os.PathLike) or str(spec).endswith(".zip"):
-        raise InputError(f"{spec} is no policy. Wrap a loaded model, as in {SB3_HINT}.")
+        raise InputError(f"{spec} is no policy. Once loaded, {SB3_HINT}.")
     name, options = parse_spec(str(spec))
     hidden: InputError | None = None
     known: list[str] = []
@@ -71,6 +75,21 @@ def resolve(spec: Any, scenario: AnyScenario) -> Policy:
     if re.fullmatch(r"\w[\w.]*:[\w.]+", name):
         return _from_function(_import(name), options)
     raise hidden or checks.unknown("policy (a name, a run folder or module:callable)", name, known)
+
+
+def default_scenario(specs: Iterable[Any], settings: Mapping[str, Any]) -> str:
+    """The preset to play when none is given: "tracking" if any policy plays Track, or "default".
+
+    In a slot of "default" the channels change beyond recognition, so old CSI is worthless there.
+    Of `settings`, only a scenario's fields count. With `channels` they need no preset.
+    """
+    if settings.get("channels") is not None:
+        return "default"
+    overrides = {key: value for key, value in settings.items() if key in SCENARIO_KEYS}
+    with warnings.catch_warnings(action="ignore"):  # they concern a scenario that is only a trial
+        trial = make_scenario("tracking", **overrides)
+        tracks = any(resolve(spec, trial).task == "Track" for spec in specs)
+    return "tracking" if tracks else "default"
 
 
 def _import(name: str) -> Any:
@@ -127,9 +146,15 @@ def _stacked(precoders: list[Precoder], link: Link) -> Precoder:
 def make_policy(spec: Any, env: Any) -> Callable[[np.ndarray], Any]:
     """A function from observation to action, for a plain Gymnasium loop on `env`.
 
-    `spec` is a solver's name (with options, as "js-gpip:alpha=1"), a shipped agent's name, a run
-    folder, a "module:callable" or a `Policy`. `env` may be single or a native vector. Solvers play
-    `Precode-v0`, and read the CSI that its observation describes from the environment.
+    Solvers play `Precode-v0`, and read the CSI that its observation describes from the environment.
+
+    Args:
+        spec: A solver's name (with options, as "js-gpip:alpha=1"), a shipped agent's name, a run
+            folder, a "module:callable" or a `Policy`.
+        env: An environment of the policy's task, from `gym.make` or `gym.make_vec`.
+
+    Returns:
+        A function from an observation `[D]` to an action `[A]`, or from `[B, D]` to `[B, A]`.
     """
     loop = getattr(getattr(env, "unwrapped", None), "_loop", None)
     if not isinstance(loop, SlotLoop):

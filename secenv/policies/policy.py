@@ -17,7 +17,7 @@ from secenv.model.link import Link
 from secenv.model.precoder import Precoder, columns_for
 from secenv.solvers.solve import Solution
 
-SB3_HINT = "secenv.Policy(act=lambda seen: model.predict(seen, deterministic=True)[0], task='Tune')"
+SB3_HINT = "a Stable-Baselines3 model becomes a policy with agents.sb3_policy(model, task='Tune')"
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,12 @@ class Policy:
     Give `act` for an agent, or `precode` for a method that computes the precoder from the CSI.
 
     Attributes:
-        act: From observations `[B, D]` to actions `[B, A]`, or `[B]` if discrete.
+        act: From observations `[B, D]` to actions `[B, A]` in [−1, 1], where B episodes are
+            played side by side. With `options={"discrete": True}` it returns whole numbers `[B]`.
         precode: From the CSI, a `Link` of shape `(B,)`, to a `Precoder` or a `Solution`.
-        task: The task that `act` plays; it must be named.
-        options: The task's options that it expects, as for `gym.make`.
+        task: The task that `act` plays, such as "Tune" or "Track"; it must be named.
+        options: The keywords that its environment was made with, such as `{"discrete": True}` or
+            `{"csi_cost": 0.05}`. Only the task's options belong here, and no field of a scenario.
         csi: A CSI mode to play under where the scenario's is "perfect", for a method that is meant
             to know less.
         sees_truth: Whether `precode` gets the true link, as the oracle does.
@@ -86,7 +88,8 @@ def choose(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[An
     if policy.act is not None:
         actions = policy.act(observations)
         if isinstance(actions, tuple) and len(actions) == 2 and actions[1] is None:
-            raise InputError(f"act returned (actions, None); return the actions, as in {SB3_HINT}.")
+            raise InputError(f"act returned (actions, None); return the actions alone: {SB3_HINT}.")
+        _require_discrete_option(actions, loop)
         return actions, {}
     assert policy.precode is not None and isinstance(loop.task, Precode)
     link = loop.world.now.link if policy.sees_truth else loop.task.csi
@@ -97,6 +100,23 @@ def choose(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[An
     report = {"iterations": answer.iterations, "converged": answer.converged}
     known = {key: np.broadcast_to(v, link.shape) for key, v in report.items() if v is not None}
     return loop.task.encode(columns), known
+
+
+def _require_discrete_option(actions: Any, loop: SlotLoop) -> None:
+    """One whole number for each episode is a discrete action, which a box would misread."""
+    if loop.discrete or loop.task.levels is None:
+        return
+    try:
+        array = np.asarray(actions)
+    except (ValueError, TypeError, RuntimeError):  # the loop has words for what is no array
+        return
+    fits = array.shape == (loop.batch, loop.task.action_size)
+    if array.dtype.kind in "iu" and array.size == loop.batch and not fits:
+        raise InputError(
+            "act returned one whole number for each episode, as a discrete agent does. Give "
+            "secenv.Policy(..., options={'discrete': True}), or module:callable:task="
+            f"{loop.name},discrete=true; {SB3_HINT}."
+        )
 
 
 def decide(policy: Policy, loop: SlotLoop, observations: np.ndarray) -> tuple[Any, Decision]:

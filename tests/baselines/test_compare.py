@@ -228,5 +228,5 @@ def test_a_policy_with_memory_is_told_when_episodes_begin():
     "policy", [object(), "model.zip", secenv.Policy(act=lambda seen: (seen, None), task="Tune")]
 )
 def test_a_bare_model_is_pointed_to_policy(policy):
-    with pytest.raises(InputError, match=r"model\.predict"):
+    with pytest.raises(InputError, match=r"agents\.sb3_policy"):
         baselines.compare([policy], episodes=2, slots=1)
