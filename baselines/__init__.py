@@ -1,4 +1,4 @@
-"""Solvers as policies, paired comparison, the paper's figures, benchmarks and sweeps."""
+"""Solvers as policies, paired comparisons and curves, the paper's figures, benchmarks, sweeps."""
 
 from typing import TYPE_CHECKING
 
@@ -6,9 +6,17 @@ from secenv.support.plugins import lazy_names
 
 if TYPE_CHECKING:
     from baselines.comparing.comparison import compare
+    from baselines.comparing.curve_report import Curve
+    from baselines.comparing.curves import curve
     from baselines.comparing.report import Comparison
 
-__all__ = ["Comparison", "compare"]
+__all__ = ["Comparison", "Curve", "compare", "curve"]
 __getattr__, __dir__ = lazy_names(
-    __name__, {"Comparison": "comparing.report", "compare": "comparing.comparison"}
+    __name__,
+    {
+        "Comparison": "comparing.report",
+        "Curve": "comparing.curve_report",
+        "compare": "comparing.comparison",
+        "curve": "comparing.curves",
+    },
 )

@@ -1,49 +1,65 @@
 """`secenv compare`."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Annotated
 
 import tyro
 
-from secenv.commands.options import ScenarioFlags, Text
-from secenv.support import storage
+from secenv.checks import InputError
+from secenv.commands.options import ScenarioFlags, Switch, Text
+from secenv.support import outputs
 
 
-@dataclass
-class Compare(ScenarioFlags):
-    """Play policies on the same episodes, and measure each against the first."""
+@dataclass(kw_only=True)
+class ContestFlags(ScenarioFlags):
+    """What `compare` and `curve` share."""
 
     policies: Annotated[list[str], tyro.conf.Positional, tyro.conf.arg(metavar="POLICY")]
-    """Solvers (options as js-gpip:alpha=1), shipped agents, run folders or module:callable."""
-    scenario: str = "default"
-    """A preset or a TOML file."""
+    """Solvers (options as js-gpip:alpha=1), shipped agents, run folders or module:callable.
+    LABEL=POLICY names one, and LABEL=RUN+RUN+RUN pools training seeds."""
+    scenario: Text = None
+    """A preset or a TOML file. Unless given it is default, or tracking if a policy plays Track."""
     episodes: int = 50
     """How many episodes each policy plays."""
     seed: int = 0
     """Picks the episodes; training never sees any of them."""
+    json: Switch = False
+    """Print JSON in place of the table."""
+    overwrite: Switch = False
+    """Replace the results in the folder of --out."""
+
+
+@dataclass
+class Compare(ContestFlags):
+    """Play policies on the same episodes, and measure each against the first."""
+
     outage_rate: float = 1.0
     """A user is in outage while its secrecy rate is below this, in bit/s/Hz."""
-    json: bool = False
-    """Print JSON in place of the table."""
     out: Text = None
-    """A folder for comparison.json, comparison.csv and comparison.png."""
-    overwrite: bool = False
-    """Replace the results in that folder."""
+    """A folder for comparison.json, .csv, .tex, .png and .pdf."""
+    distribution: Switch = False
+    """Also draw the distribution of the rate there, as distribution.png and .pdf."""
 
     def run(self) -> None:
         from baselines.comparing.comparison import compare
 
-        if self.out is not None:
-            storage.prepare_folder(self.out, overwrite=self.overwrite)
-        comparison = compare(
-            self.policies,
-            self.scenario,
-            episodes=self.episodes,
-            seed=self.seed,
-            outage_rate=self.outage_rate,
-            progress=True,
-            **self.overrides(),
-        )
+        if self.distribution and self.out is None:
+            raise InputError("--distribution draws a picture, which needs a folder; give --out.")
+        with (
+            nullcontext()
+            if self.out is None
+            else outputs.claim_folder(self.out, overwrite=self.overwrite)
+        ):
+            comparison = compare(
+                self.policies,
+                self.scenario,
+                episodes=self.episodes,
+                seed=self.seed,
+                outage_rate=self.outage_rate,
+                progress=True,
+                **self.overrides(),
+            )
+            if self.out is not None:
+                comparison.save(self.out, overwrite=True, distribution=self.distribution)
         print(comparison.to_json() if self.json else comparison)
-        if self.out is not None:
-            comparison.save(self.out, overwrite=True)

@@ -1,11 +1,12 @@
-"""The result of a comparison, as a table, JSON, CSV and a plot."""
+"""The result of a comparison, as a table, JSON, CSV, LaTeX and plots."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from secenv.checks import InputError
+from baselines.comparing import latex
+from baselines.comparing.documents import Document, counted
+from baselines.comparing.statistics import margin
 from secenv.support import safe_text, storage
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Comparison:
+class Comparison(Document):
     """What `compare` measured. Rates are in bit/s/Hz, and intervals are 95 % over episodes.
 
     Attributes:
@@ -29,17 +30,70 @@ class Comparison:
         first_episode_seed: Episode i is `env.reset(seed=first_episode_seed + i)`.
         outage_rate: The threshold of `outage`.
         packages: The versions that ran.
+        percentiles: For each label, the percentiles 0 to 100 of the single slots' rates.
+        notes: What the policies' loaders warned of, such as a run trained on another scenario.
     """
 
-    policies: dict[str, dict[str, Any]]
-    scenario: dict[str, Any]
+    _KIND = "comparison"
     episodes: int
-    seed: int
-    first_episode_seed: int
-    outage_rate: float
-    packages: dict[str, str]
+    percentiles: dict[str, list[float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
+        return "\n".join([safe_text.table(self._table()), *self._caption()])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat row for each policy, as for `pandas.DataFrame`."""
+        rows = []
+        for label, entry in self.policies.items():
+            row: dict[str, Any] = {"policy": label}
+            for key, value in entry.items():
+                if key.endswith("ci"):
+                    row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
+                elif key not in ("episode_means", "options"):
+                    row[key] = value
+            rows.append(row)
+        return rows
+
+    def to_latex(self) -> str:
+        """The table for LaTeX, which needs the package booktabs."""
+        return latex.table(self._table(), " ".join(self._caption()))
+
+    def plot(self) -> "Figure":
+        """Each policy's rate, and its paired gain over the first."""
+        from baselines.comparing import charts
+
+        scenario = safe_text.printable(self._scenario_words())
+        title = f"{scenario}\nMeans and 95 % intervals over {self._extent}"
+        return charts.rates_and_gains(self.policies, title)
+
+    def plot_distribution(self) -> "Figure":
+        """The cumulative distribution of each policy's rate over the slots, one column wide.
+
+        A stored comparison without `percentiles` shows that of the episodes' means.
+        """
+        from baselines.comparing import charts
+
+        means = {label: entry["episode_means"] for label, entry in self.policies.items()}
+        unit = "slot" if self.percentiles else "episode"
+        return charts.distribution(self.percentiles or means, unit, self._scenario_words())
+
+    def save(
+        self, folder: storage.PathLike, *, overwrite: bool = False, distribution: bool = False
+    ) -> Path:
+        """Write comparison.json, .csv, .tex, .png and .pdf, all or none of them.
+
+        Args:
+            folder: Where they go.
+            overwrite: Whether the folder may hold files already.
+            distribution: Whether to write distribution.png and distribution.pdf too.
+        """
+        figures = {"comparison": self.plot()}
+        if distribution:
+            figures["distribution"] = self.plot_distribution()
+        stale = ["distribution.png", "distribution.pdf"]
+        return self._write(folder, overwrite, self.rows(), self.to_latex(), figures, stale)
+
+    def _table(self) -> list[list[str]]:
         header = ["policy", "rate", "gain", "noise", "outage", "worst user", "iterations"]
         rows: list[list[str]] = [[*header, "converged", "time"]]
         for label, p in self.policies.items():
@@ -56,100 +110,20 @@ class Comparison:
                     duration(p["seconds_per_decision"]),
                 ]
             )
-        return (
-            f"{safe_text.table(rows)}\nSum secrecy rate in bit/s/Hz, ± 95 % over {self._extent}. "
-            f"Outage: a user below {self.outage_rate:g}.\n{self._setting}"
-        )
-
-    def to_json(self) -> str:
-        """Everything, as the text that `save` writes."""
-        return storage.to_json(storage.stamp("comparison") | dataclasses.asdict(self))
-
-    def rows(self) -> list[dict[str, Any]]:
-        """One flat row for each policy, as for `pandas.DataFrame`."""
-        rows = []
-        for label, entry in self.policies.items():
-            row: dict[str, Any] = {"policy": label}
-            for key, value in entry.items():
-                if key.endswith("ci"):
-                    row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
-                elif key not in ("episode_means", "options"):
-                    row[key] = value
-            rows.append(row)
         return rows
 
-    def plot(self) -> "Figure":
-        """Each policy's rate, and its paired gain over the first."""
-        from secenv.support import plotting
-
-        labels = [safe_text.plot_label(label) for label in self.policies]
-        width = 7.5 + 0.07 * min(max(map(len, labels)), 80)
-        figure = plotting.new_figure(width, 1.4 + 0.42 * len(labels))
-        left, right = figure.subplots(1, 2, sharey=True)
-        for y, p in enumerate(self.policies.values()):
-            colour = plotting.COLOURS[y % len(plotting.COLOURS)]
-            left.barh(y, p["mean"], 0.6, xerr=margin(p["ci"]), color=colour, ecolor="0.2")
-            right.errorbar(
-                p["gain"], y, xerr=margin(p["gain_ci"]), fmt="o", color=colour, capsize=3
-            )
-            right.annotate(
-                f"{p['gain']:+.2f}" if y else "",
-                (p["gain"], y),
-                (0, 6),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
-        left.set_yticks(range(len(labels)), labels)
-        left.set(ylim=(len(labels) - 0.5, -0.5), xlabel=plotting.RATE_LABEL)
-        right.set_xlabel(f"paired gain over {labels[0]}")
-        right.axvline(0, color="0.4", linewidth=1, zorder=1)
-        right.margins(x=0.12)
-        for axes in (left, right):
-            plotting.tidy(axes, "x")
-        figure.suptitle(f"Means and 95 % intervals over {self._extent}", fontsize=10)
-        return figure
-
-    def save(self, folder: storage.PathLike, *, overwrite: bool = False) -> Path:
-        """Write comparison.json, comparison.csv and comparison.png into a folder."""
-        from secenv.support.plotting import save_figure
-
-        folder = storage.prepare_folder(folder, overwrite=overwrite)
-        storage.write_text(folder / "comparison.json", self.to_json() + "\n")
-        storage.write_csv(folder / "comparison.csv", self.rows())
-        save_figure(self.plot(), folder / "comparison.png")
-        return folder
-
-    @classmethod
-    def load(cls, path: storage.PathLike) -> "Comparison":
-        """Read what `save` wrote, from its folder or its JSON file."""
-        file = Path(path, "comparison.json") if Path(path).is_dir() else path
-        document = storage.read_json(file, "comparison")
-        try:
-            return cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
-        except KeyError as error:
-            raise InputError(f"{file} lacks {error}; run the comparison again.") from None
-
-    @property
-    def _setting(self) -> str:
-        s = self.scenario
-        text = f"(N, K, M) = {s['antennas'], s['users'], s['eavesdroppers']}, {s['csi']} CSI."
-        text += " Times are per decision, with the episodes in a batch."
-        if s.get("split") == "test":
-            share = 1 - s["train_share"]
-            text += f"\nTest slots only: the last {share:.0%} of the file; split=all plays all."
-        notes = [f"{label} {p['note']}." for label, p in self.policies.items() if p.get("note")]
-        return "\n".join([text, *map(safe_text.printable, notes)])
+    def _caption(self) -> list[str]:
+        return [
+            f"Sum secrecy rate in bit/s/Hz, ± 95 % over {self._extent}. "
+            f"Outage: a user below {self.outage_rate:g}.",
+            f"{safe_text.printable(self._scenario_words())}. "
+            "Times are per decision, with the episodes in a batch.",
+            *self._footnotes(),
+        ]
 
     @property
     def _extent(self) -> str:
-        counts = {"episode": self.episodes, "slot": self.scenario["slots"]}
-        return " of ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
-
-
-def margin(bounds: list[float] | None) -> float:
-    """Half the width of an interval."""
-    return 0.0 if bounds is None else (bounds[1] - bounds[0]) / 2
+        return f"{counted(self.episodes, 'episode')} of {counted(self.scenario['slots'], 'slot')}"
 
 
 def with_margin(mean: float, bounds: list[float] | None, form: str) -> str:

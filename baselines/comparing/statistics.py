@@ -35,10 +35,33 @@ def interval_over_seeds(values: np.ndarray) -> list[float] | None:
     """
     if min(values.shape) < 2:
         return interval(values.ravel())
-    means = [values.mean(axis=1), values.mean(axis=0)]
+    return _over_axes(float(values.mean()), [values.mean(axis=1), values.mean(axis=0)])
+
+
+def paired_interval(
+    values: np.ndarray, reference: np.ndarray | None = None, *, serial: bool = False
+) -> list[float] | None:
+    """The interval for the mean of `[training seeds, episodes]`, less that of a reference.
+
+    The two share their episodes but not their seeds. `serial` says that episodes are neighbours.
+    """
+    sides = [values] if reference is None else [values, -reference]
+    episodes = np.sum([side.mean(axis=0) for side in sides], axis=0)
+    seeds = [side.mean(axis=1) for side in sides if len(side) > 1]
+    if not seeds:
+        return serial_interval(episodes) if serial else interval(episodes)
+    return _over_axes(float(episodes.mean()), seeds + [episodes] * (len(episodes) > 1))
+
+
+def margin(bounds: list[float] | None) -> float:
+    """Half the width of an interval."""
+    return 0.0 if bounds is None else (bounds[1] - bounds[0]) / 2
+
+
+def _over_axes(centre: float, means: list[np.ndarray]) -> list[float]:
     parts = [np.var(mean, ddof=1) / len(mean) for mean in means]
     spread = sum(part**2 / (len(mean) - 1) for part, mean in zip(parts, means, strict=True))
-    return _around(float(values.mean()), sum(parts), sum(parts) ** 2 / spread if spread else 1)
+    return _around(centre, sum(parts), sum(parts) ** 2 / spread if spread else 1)
 
 
 def _around(mean: float, variance: float, freedom: float) -> list[float]:

@@ -8,14 +8,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from baselines.comparing.report import margin
+from baselines.comparing import lines
+from baselines.comparing.metrics import METRICS
 from baselines.sweeps.file import Table
 from baselines.sweeps.results import Results, label
-from secenv.support import plotting, safe_text
+from secenv.support import plotting
 
 _PANELS_PER_PAGE = 4
 _MOST_PAGES = 25
-_MARKERS = "osD^vPX"
 
 
 def plot_pages(results: Results) -> Iterator[Figure]:
@@ -36,21 +36,21 @@ def _page(panels: dict[tuple[str, ...], list[Table]], along: str, policies: list
     figure = plotting.new_figure(11, 0.6 + 3.1 * len(panels) + 0.22 * (len(policies) // 4))
     grid = figure.subplots(len(panels), 2, squeeze=False)
     handles: dict[str, Any] = {}
-    for (left, right), (title, rows) in zip(grid, panels.items(), strict=True):
+    for (left, right), (place, rows) in zip(grid, panels.items(), strict=True):
         handles |= _draw(left, rows, along, policies, "mean", "ci")
         _draw(right, rows, along, policies, "gain", "gain_ci")
-        left.set_title(_text(", ".join(title), 110), loc="left", fontsize=10)
+        left.set_title(plotting.label(", ".join(place)[:220], 110), loc="left", fontsize=10)
         left.set_ylabel(plotting.RATE_LABEL)
-        right.set_ylabel(f"paired gain over {_text(policies[0], 22)}")
-    names = [name for name in policies if name in handles]
+        right.set_ylabel(METRICS["gain"].label)
     figure.legend(
-        [handles[name] for name in names],
-        [_text(name, 36) for name in names],
+        handles=[handles[name] for name in policies if name in handles],
+        handlelength=3,
         loc="outside lower center",
         ncols=4,
         frameon=False,
     )
-    figure.suptitle("Means and 95 % intervals", fontsize=10)
+    title = f"Means and 95 % intervals. Gains are over {policies[0]}."
+    figure.suptitle(plotting.label(title, 130), fontsize=10)
     return figure
 
 
@@ -63,34 +63,19 @@ def _draw(
     for index, policy in enumerate(policies):
         offset = 0.6 * ((index + 0.5) / len(policies) - 0.5)
         points = sorted(
-            (
-                row[along] if numeric else places[row[along]] + offset,
-                row[value],
-                margin(row[bounds]),
-            )
+            (row[along] if numeric else places[row[along]] + offset, row[value], row[bounds])
             for row in rows
             if row["policy"] == policy and row[value] is not None
         )
         if points:
-            handles[policy] = axes.errorbar(
-                *zip(*points, strict=True),
-                fmt=_MARKERS[index % len(_MARKERS)] + "-" * numeric,
-                color=plotting.COLOURS[index % len(plotting.COLOURS)],
-                markersize=4,
-                capsize=2,
-            )
-    if not numeric:
-        names = [_text(label(name), 24) for name in places]
+            line, name = lines.Line(*zip(*points, strict=True)), plotting.label(policy, 32)
+            handles[policy] = lines.draw(axes, line, lines.style(index), name, joined=numeric)
+    if numeric:
+        lines.set_x_axis(axes, along, list(places))
+    else:
+        names = [plotting.label(label(name)[:72], 24) for name in places]
         tilt = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 55 else {}
         axes.set_xticks(range(len(names)), names, **tilt)
-    elif min(places) > 0 and max(places) >= 100 * min(places):
-        axes.set_xscale("log")
-    elif len(places) <= 10:
-        axes.set_xticks(list(places))
-    axes.set_xlabel(along)
+        axes.set_xlabel(along)
     plotting.tidy(axes, "both" if numeric else "y")
     return handles
-
-
-def _text(text: str, most: int) -> str:
-    return safe_text.plot_label(text if len(text) <= most else f"{text[: most - 1]}…")

@@ -3,7 +3,7 @@
 FORMATS = {
     "scenario": 1,
     "run": 1,
-    "comparison": 1,
+    "comparison": 2,
     "episode": 1,
     "state": 1,
     "solution": 1,

@@ -1,22 +1,65 @@
 """Figures that need no display and leave Matplotlib's global state alone."""
 
+import functools
+import re
+import warnings
+from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from secenv.support import storage
+from secenv.support import fonts, safe_text, storage
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#555555"]
 """Colours that stay apart for colour-blind readers."""
 RATE_LABEL = "sum secrecy rate (bit/s/Hz)"
 
 
+class _Figure(Figure):
+    """A figure whose texts borrow the characters that their font lacks from another."""
+
+    def draw(self, renderer: Any) -> None:
+        for text in self.findobj(Text):
+            needed = {fonts.family_for(c) for c in text.get_text() if not c.isascii()}
+            own = text.get_fontfamily()
+            if further := sorted(name for name in needed if name and name not in own):
+                text.set_fontfamily([*own, *further])
+        super().draw(renderer)
+
+
 def new_figure(width: float, height: float, dpi: int = 110) -> Figure:
     """A figure of this size in inches."""
-    figure = Figure((width, height), dpi, layout="constrained")
+    figure = _Figure((width, height), dpi, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
+
+
+def label(text: object, columns: int = 80) -> str:
+    """A user's name for something, to the letter and broken into lines of at most `columns`.
+
+    A character that no installed font has is spelt as its code, with one warning.
+    """
+    plain, rows = _drawable(safe_text.printable(text)), [""]
+    for word in re.findall(rf"[^ ,:/]{{1,{columns - 1}}}[ ,:/]*|[ ,:/]+", plain):
+        if rows[-1] and safe_text.width(rows[-1] + word.rstrip()) > columns:
+            rows.append("")
+        rows[-1] += word
+    return "\n".join(safe_text.plot_label(row.rstrip()) for row in rows)
+
+
+@functools.cache
+def _drawable(plain: str) -> str:
+    if lacking := {c for c in plain if not c.isascii() and fonts.family_for(c) is None}:
+        warnings.warn(
+            "no installed font has some characters of a name, so plots show their codes. "
+            "Install one that has them, such as Noto Sans CJK, or give another label.",
+            stacklevel=1,
+        )
+        plain = "".join(ascii(c)[1:-1] if c in lacking else c for c in plain)
+    return plain
 
 
 def tidy(axes: Any, grid: str = "both") -> None:
@@ -27,6 +70,10 @@ def tidy(axes: Any, grid: str = "both") -> None:
 
 
 def save_figure(figure: Figure, path: storage.PathLike) -> None:
-    """Write a figure atomically, in the format that the suffix names."""
-    with storage.atomic(path) as scratch:
-        figure.savefig(scratch)
+    """Write a figure atomically, in the format that the suffix names.
+
+    A PDF embeds its fonts as TrueType, since publishers refuse Matplotlib's usual Type 3.
+    """
+    undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+    with storage.atomic(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(scratch, metadata=undated)

@@ -143,7 +143,7 @@ def test_the_stored_sample():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "Upgrade secenv"),
+        ('"version": 1', '"version": 99', "Upgrade secenv"),
         ('"episodes"', '"other"', "lacks 'episodes'"),
         ("}", "", "not valid JSON"),
     ],

@@ -1,0 +1,77 @@
+"""A comparison's pictures: rates beside paired gains, and the distribution of the rate."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from baselines.comparing import lines
+from baselines.comparing.statistics import margin
+from secenv.support import plotting, safe_text
+
+_FAR = 3
+"""Gains are off the scale if they trail the leaders by this many times the leaders' own range."""
+
+
+def rates_and_gains(policies: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
+    """A row for each policy: its rate as a bar, and its gain over the first as a point."""
+    labels, entries = [plotting.label(name, 28) for name in policies], list(policies.values())
+    longest = max(safe_text.width(row) for label in labels for row in label.splitlines())
+    pitch = max(0.44, 0.17 * max(label.count("\n") + 1 for label in labels) + 0.06)
+    title = "\n".join(plotting.label(row, 95) for row in title.splitlines())
+    height = 1.1 + 0.17 * title.count("\n") + pitch * len(labels)
+    figure = plotting.new_figure(7.5 + 0.08 * longest, height, dpi=150)
+    left, right = figure.subplots(1, 2, sharey=True)
+    colours = [lines.style(row).colour for row in range(len(labels))]
+    means, margins = [p["mean"] for p in entries], [margin(p["ci"]) for p in entries]
+    left.barh(range(len(labels)), means, 0.6, xerr=margins, color=colours, ecolor="0.2")
+    left.set_yticks(range(len(labels)), labels)
+    left.set(ylim=(len(labels) - 0.5, -0.7), xlabel=plotting.RATE_LABEL)
+    _gains(right, [p["gain"] for p in entries], [margin(p["gain_ci"]) for p in entries], colours)
+    for axes in (left, right):
+        plotting.tidy(axes, "x")
+    figure.suptitle(title, fontsize=10)
+    return figure
+
+
+def _gains(axes: Any, gains: list[float], margins: list[float], colours: list[str]) -> None:
+    low, high = _leaders_range(np.array(gains), np.array(margins))
+    room = 0.2 * (high - low or 1)
+    axes.set(xlim=(low - room, high + room), xlabel="paired gain over the top row (bit/s/Hz)")
+    axes.axvline(0, color="0.4", linewidth=1, zorder=1)
+    axes.locator_params(axis="x", nbins=6)
+    digits = 2 if high - low > 0.5 else 3
+    for row, (gain, half, colour) in enumerate(zip(gains, margins, colours, strict=True)):
+        text = f"{gain:+.{digits}f}".replace("-", "−") if row else "0"
+        style = {"textcoords": "offset points", "fontsize": 8}
+        if gain < low:
+            place = (low - 0.8 * room, row)
+            axes.plot(*place, "<", color=colour)
+            box = {"facecolor": "white", "linewidth": 0, "pad": 1}
+            axes.annotate(f"{text}, off the scale", place, (7, 0), va="center", bbox=box, **style)
+        else:
+            axes.errorbar(gain, row, xerr=half, fmt="o", color=colour, capsize=3)
+            axes.annotate(text if row else "", (gain, row), (0, 6), ha="center", **style)
+
+
+def _leaders_range(gains: np.ndarray, margins: np.ndarray) -> tuple[float, float]:
+    """The span of the gains' intervals, without those so far behind that they would hide them."""
+    order = gains.argsort()
+    lows, highs = (gains - margins)[order], (gains + margins)[order]
+    for cut in range(1, len(gains) - 1):
+        low, high = lows[cut:].min(), highs[cut:].max()
+        if low - highs[:cut].max() > _FAR * (high - low) > 0:
+            return low, high
+    return lows.min(), highs.max()
+
+
+def distribution(samples: Mapping[str, Sequence[float]], unit: str, title: str) -> Figure:
+    """For each policy, the share of slots or episodes (the `unit`) at or below each rate."""
+    shown = {
+        label: lines.Line(sorted(rates), np.linspace(0, 100, len(rates)).tolist())
+        for label, rates in samples.items()
+    }
+    figure, axes = lines.column_figure(shown, title)
+    axes.set(xlabel=plotting.RATE_LABEL, ylabel=f"{unit}s at or below this rate (%)")
+    return figure
