@@ -5,6 +5,8 @@ from typing import Annotated
 
 import tyro
 
+from secenv.commands.options import Switch
+
 
 @dataclass
 class Figures:
@@ -23,7 +25,7 @@ class Figures:
     """Picks the channels."""
     out: str = "results/figures"
     """A folder for the pictures, the CSV files and figures.json."""
-    overwrite: bool = False
+    overwrite: Switch = False
     """Replace the results in that folder."""
 
     def run(self) -> None:

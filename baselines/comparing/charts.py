@@ -12,6 +12,7 @@ from secenv.support import plotting, safe_text
 
 _FAR = 3
 """Gains are off the scale if they trail the leaders by this many times the leaders' own range."""
+_BACKING = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
 
 
 def rates_and_gains(policies: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
@@ -44,15 +45,14 @@ def _gains(axes: Any, gains: list[float], margins: list[float], colours: list[st
     digits = 2 if high - low > 0.5 else 3
     for row, (gain, half, colour) in enumerate(zip(gains, margins, colours, strict=True)):
         text = f"{gain:+.{digits}f}".replace("-", "−") if row else "0"
-        style = {"textcoords": "offset points", "fontsize": 8}
+        style = {"textcoords": "offset points", "fontsize": 8, "bbox": _BACKING}
         if gain < low:
             place = (low - 0.8 * room, row)
             axes.plot(*place, "<", color=colour)
-            box = {"facecolor": "white", "linewidth": 0, "pad": 1}
-            axes.annotate(f"{text}, off the scale", place, (7, 0), va="center", bbox=box, **style)
+            axes.annotate(f"{text}, off the scale", place, (7, 0), va="center", **style)
         else:
             axes.errorbar(gain, row, xerr=half, fmt="o", color=colour, capsize=3)
-            axes.annotate(text if row else "", (gain, row), (0, 6), ha="center", **style)
+            axes.annotate(text * bool(row), (gain, row), (0, 7), ha="center", **style)
 
 
 def _leaders_range(gains: np.ndarray, margins: np.ndarray) -> tuple[float, float]:

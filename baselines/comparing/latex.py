@@ -35,7 +35,7 @@ _SPELT = {character: f"\\{character}" for character in "#$%&_{}"} | {
 _GREEK = set("αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ")
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?( ± [\d.]+(e[-+]?\d+)?)?")
-_COLUMN_CHARACTERS = 62
+_COLUMN_CHARACTERS = 68
 """About as many as fit into one column of a journal's two."""
 
 
@@ -44,11 +44,12 @@ def table(rows: Sequence[Sequence[str]], caption: str) -> str:
     header, *body = (" & ".join(map(_cell, row)) + r" \\" for row in rows)
     width = sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True))
     kind = "table*" if width > _COLUMN_CHARACTERS else "table"
+    size = "scriptsize" if width > 1.8 * _COLUMN_CHARACTERS else "footnotesize"
     lines = [
         r"% Needs \usepackage{booktabs}.",
         rf"\begin{{{kind}}}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\caption{{{escaped(caption)}}}",
+        rf"\centering\{size}\setlength{{\tabcolsep}}{{3pt}}",
+        rf"\caption{{{escaped(caption)}}}\smallskip",
         rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
         r"\toprule",
         header,

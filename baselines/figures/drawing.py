@@ -1,5 +1,6 @@
-"""The pictures: a mean and a 95 % band for each method, in one style throughout."""
+"""The paper's pictures. A method keeps one style throughout, and a plot holds few of them."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from PIL import Image
 
+from baselines.comparing import lines
+from baselines.comparing.lines import Style
 from baselines.figures.catalogue import REFERENCE, SRM, Panel
 from baselines.figures.summary import Row
 from secenv.support import plotting, storage
@@ -15,32 +18,29 @@ from secenv.support import plotting, storage
 Measured = list[tuple[Panel, list[Row]]]
 
 _BLUE, _RED, _GREEN, _PINK, _AMBER, _SKY, _PURPLE, _GREY = plotting.COLOURS
-_STYLES = {
-    SRM: ("black", "x"),
-    "oracle": ("black", ":"),
-    "js-gpip-search": (_BLUE, "-.*"),
-    "js-gpip": (_BLUE, "-o"),
-    "js-gpip-cov": (_SKY, "-s"),
-    "j-gpip-ns": (_RED, "-D"),
-    "j-gpip-ns-low": (_GREEN, "-^"),
-    "s-gpip": (_GREEN, "--^"),
-    "gpip-ns": (_PINK, "-v"),
-    "gpip": (_PINK, "--v"),
-    "rzf-ns": (_GREY, "-<"),
-    "rzf": (_GREY, "--<"),
-    "rzf-eve-ns": (_PURPLE, "->"),
-    "rzf-eve": (_PURPLE, "-->"),
-    "mrt-ns": (_AMBER, "-P"),
+_PROPOSED = {
+    SRM: Style("black", "", "x"),
+    "oracle": Style("black", ":", ""),
+    "js-gpip-search": Style(_BLUE, "-.", "*"),
+    "js-gpip": Style(_BLUE, "-", "o"),
+    "js-gpip-cov": Style(_SKY, "-", "s"),
+    "j-gpip-ns": Style(_RED, "-", "D"),
+    "j-gpip-ns-low": Style(_GREEN, "-", "^"),
+    "s-gpip": Style(_GREEN, "--", "^"),
 }
-"""In the legend's order. A dashed method sends no noise, and shares its colour with its NS form."""
+_BENCHMARKS = {
+    "gpip-ns": Style(_PINK, "-", "v"),
+    "gpip": Style(_PINK, "--", "v"),
+    "rzf-ns": Style(_GREY, "-", "<"),
+    "rzf": Style(_GREY, "--", "<"),
+    "rzf-eve-ns": Style(_PURPLE, "-", ">"),
+    "rzf-eve": Style(_PURPLE, "--", ">"),
+    "mrt-ns": Style(_AMBER, "-", "P"),
+}
+_STYLES = _PROPOSED | _BENCHMARKS
+"""In the legends' order. A dashed method sends no noise, and shares its colour with its NS form."""
 _CLOSE = (SRM, "oracle", "js-gpip-search", "js-gpip", "js-gpip-cov", "j-gpip-ns")
-_CLOSE_WITH_MANY_USERS = (*_CLOSE, "j-gpip-ns-low", "s-gpip", "gpip-ns")
 _LABELS = {
-    "power_dbm": "transmit power P (dBm)",
-    "antennas": "antennas N",
-    "eavesdroppers": "eavesdroppers M",
-    "noise_columns": "noise columns J",
-    "iteration": "iteration",
     "sum_secrecy_rate": plotting.RATE_LABEL,
     "noise_share": "noise's share of the power",
     "useful_noise_share": "noise's share of the power",
@@ -50,15 +50,9 @@ _LABELS = {
 
 
 def draw(measured: Measured) -> Figure:
-    """A figure's panels, with one legend beside them."""
+    """A figure's panels."""
     layouts = {"sum_secrecy_rate": _rates, "noise_share": _shares, "objective": _convergence}
-    figure = layouts[measured[0][0].quantity](measured)
-    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-    if len(shown := [lines[method] for method in _STYLES if method in lines]) > 1:
-        figure.legend(
-            handles=shown, loc="outside right center", frameon=False, fontsize=9, handlelength=3
-        )
-    return figure
+    return layouts[measured[0][0].quantity](measured)
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -71,19 +65,33 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def _rates(measured: Measured) -> Figure:
-    """Rates on the left. The leaders overlap there, so paired differences go on the right."""
-    figure = plotting.new_figure(10, 0.8 + 3.2 * len(measured), dpi=96)
-    grid = figure.subplots(len(measured), 2, squeeze=False)
-    for (left, right), (panel, rows) in zip(grid, measured, strict=True):
-        _plot(left, panel, rows)
-        (_plot_losses if panel.axis == "noise_columns" else _plot_gains)(right, panel, rows)
+    """A row for each panel: the proposed methods, the benchmarks, and paired differences."""
+    figure = plotting.new_figure(11, 4.2 * len(measured), dpi=96)
+    parts = figure.subfigures(len(measured), squeeze=False)[:, 0]
+    for part, (panel, rows) in zip(parts, measured, strict=True):
+        left, middle, right = part.subplots(1, 3)
+        middle.sharey(left)
+        _plot(left, panel, rows, _PROPOSED, "The proposed methods")
+        _plot(middle, panel, rows, [REFERENCE, *_BENCHMARKS], "The benchmarks")
+        if panel.axis == "noise_columns":
+            _plot(right, panel, rows, _STYLES, "What fewer columns cost, paired", "from_last")
+            right.set_ylabel(f"change from J = {panel.values[-1]} (bit/s/Hz)")
+        else:
+            close = _CLOSE if panel.settings["users"] == 1 else _PROPOSED
+            _plot(right, panel, rows, close, "The leaders, paired on the same draws", "gain")
+            right.set_ylabel(f"gain over {REFERENCE} (bit/s/Hz)")
+        for axes in (left, middle):
+            _legend(axes)
+        part.suptitle(_heading(panel.title, rows), fontsize=10)
     return figure
 
 
 def _shares(measured: Measured) -> Figure:
-    figure = plotting.new_figure(10, 4, dpi=96)
+    figure = plotting.new_figure(10, 4.2, dpi=96)
     for axes, (panel, rows) in zip(figure.subplots(1, 2, sharey=True), measured, strict=True):
-        _plot(axes, panel, rows)
+        _plot(axes, panel, rows, _STYLES, panel.title)
+        _legend(axes)
+    figure.suptitle(_heading(measured[0][0].title, rows), fontsize=10)
     return figure
 
 
@@ -92,9 +100,9 @@ def _convergence(measured: Measured) -> Figure:
     figure = plotting.new_figure(10, 5.4, dpi=96)
     grid = figure.subplots(2, len(measured) // 2, sharex=True)
     for axes, (panel, rows) in zip(grid.flat, measured, strict=True):
-        _plot(axes, panel, rows)
         sizes, _, power = panel.title.rpartition(", ")
-        axes.set_title(power.replace("-", "−"), fontsize=10)
+        _plot(axes, panel, rows, _STYLES, power.replace("-", "−"))
+        axes.lines[0].set_marker("")
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.set_xticks(ticks := [0, 1, 2, 5, 10, 20, 50], map(str, ticks))
     for axes in grid[0]:
@@ -103,38 +111,35 @@ def _convergence(measured: Measured) -> Figure:
         axes.set(title="", xlabel="iteration (log scale)", ylim=(-0.03, 1.03))
     for axes in grid[:, 1:].flat:
         axes.set_ylabel("")
-    figure.suptitle(f"{REFERENCE} at {sizes}: {rows[0]['draws']:,} draws", fontsize=10)
+    figure.suptitle(_heading(f"{REFERENCE} at {sizes}", rows), fontsize=10)
     return figure
 
 
-def _plot_gains(axes: Any, panel: Panel, rows: list[Row]) -> None:
-    close = _CLOSE if panel.settings["users"] == 1 else _CLOSE_WITH_MANY_USERS
-    _plot(axes, panel, [row for row in rows if row["method"] in close], "gain")
-    axes.set_ylabel(f"gain over {REFERENCE} (bit/s/Hz)")
-    axes.set_title("The leaders, paired on the same draws", fontsize=10)
+def _heading(title: str, rows: list[Row]) -> str:
+    return f"{title}: {rows[0]['draws']:,} draws of the scenario default"
 
 
-def _plot_losses(axes: Any, panel: Panel, rows: list[Row]) -> None:
-    _plot(axes, panel, rows, "from_last")
-    axes.set_ylabel(f"change from J = {panel.values[-1]} (bit/s/Hz)")
-    axes.set_title("What fewer columns cost, paired on the same draws", fontsize=10)
+def _legend(axes: Any) -> None:
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "borderaxespad": 0}
+    axes.legend(ncols=2, frameon=False, fontsize=9, handlelength=3, **place)
 
 
-def _plot(axes: Any, panel: Panel, rows: list[Row], column: str = "mean") -> None:
-    for method in reversed(_STYLES):
+def _plot(
+    axes: Any,
+    panel: Panel,
+    rows: list[Row],
+    methods: Collection[str],
+    title: str,
+    column: str = "mean",
+) -> None:
+    for method in methods:
         if own := [row for row in rows if row["method"] == method]:
-            _curve(axes, panel, method, own, column)
-    axes.set(xlabel=_LABELS[panel.axis], ylabel=_LABELS[panel.quantity], xticks=panel.values)
-    axes.set_title(f"{panel.title}: {rows[0]['draws']:,} draws", fontsize=10)
+            bounds = [(row[f"{column}_low"], row[f"{column}_high"]) for row in own]
+            line = lines.Line(panel.values, [row[column] for row in own], bounds)
+            lines.draw(axes, line, _STYLES[method], method)
+    lines.set_x_axis(axes, panel.axis, panel.values)
+    axes.set_ylabel(_LABELS[panel.quantity])
+    axes.set_title(title, fontsize=10)
     if panel.quantity in ("noise_share", "useful_noise_share", "converged"):
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     plotting.tidy(axes)
-
-
-def _curve(axes: Any, panel: Panel, method: str, rows: list[Row], column: str) -> None:
-    colour, form = _STYLES[method]
-    keys = column, f"{column}_low", f"{column}_high"
-    mean, low, high = np.array([[row[key] for row in rows] for key in keys], float)
-    size = 7 if method == SRM else 2 if panel.axis == "iteration" else 4
-    axes.fill_between(panel.values, low, high, color=colour, alpha=0.12, linewidth=0)
-    axes.plot(panel.values, mean, form, color=colour, label=method, linewidth=1.3, markersize=size)

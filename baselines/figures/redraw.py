@@ -6,17 +6,16 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from baselines.figures import drawing, summary
 from baselines.figures.catalogue import FIGURES, SRM, Panel
-from baselines.figures.measuring import Progress, measure, steps_per_draw
+from baselines.figures.measuring import Progress, measure, solves_per_draw
 from secenv import checks
 from secenv.channel.scenario import Scenario
 from secenv.checks import MissingExtraError
 from secenv.solvers import gpi, search
-from secenv.support import limits, safe_text, storage
+from secenv.support import limits, outputs, safe_text, storage
 from secenv.support.seeds import first_seed
+from secenv.support.terminal import progress_bar
 
 Plan = list[tuple[Panel, range]]
 """A figure's panels, each with the seeds of its draws."""
@@ -37,18 +36,23 @@ def redraw(
     first = first_seed("evaluation", seed)
     seeds = range(first, first + checks.whole("draws", draws, 1, limits.BATCH))
     srm_seeds = seeds[: checks.whole("srm_draws", srm_draws, 0, limits.BATCH)]
-    folder = storage.prepare_folder(out, overwrite=overwrite)
     plans = {name: _plan(FIGURES[name], seeds, srm_seeds) for name in names}
     record = _record(seed, first, [panel for plan in plans.values() for panel, _ in plan])
-    total = sum(steps_per_draw(p) * len(some) for plan in plans.values() for p, some in plan)
-    with tqdm(total=total, unit="draw", unit_scale=True, disable=not progress, leave=False) as bar:
+    total = sum(solves_per_draw(p) * len(some) for plan in plans.values() for p, some in plan)
+    said = []
+    with (
+        outputs.claim_folder(out, overwrite=overwrite) as folder,
+        outputs.together(folder) as stage,
+        progress_bar(show=progress, total=total, unit="solve", unit_scale=True) as bar,
+    ):
         for name, plan in plans.items():
-            bar.set_description(name)
-            outcome = _write(folder, name, plan, bar.update)
+            bar.set_description(name, refresh=False)
+            text = _write(stage, name, plan, bar.update)
+            said.append(text or f"Wrote {safe_text.printable(folder / f'{name}.png')}")
             record["figures"][name] = [p._asdict() | {"draws": len(some)} for p, some in plan]
-            storage.write_json(folder / "figures.json", record)
-            if progress:
-                bar.write(outcome)
+        storage.write_json(stage / "figures.json", record)
+    if progress:
+        print("\n".join(said))
 
 
 def _plan(panels: list[Panel], seeds: range, srm_seeds: range) -> Plan:
@@ -89,8 +93,8 @@ def _record(seed: int, first: int, panels: list[Panel]) -> dict[str, Any]:
     }
 
 
-def _write(folder: Path, name: str, plan: Plan, advance: Progress) -> str:
-    """Measure and store one figure, and return what to tell the user."""
+def _write(folder: Path, name: str, plan: Plan, advance: Progress) -> str | None:
+    """Measure and store one figure. One that has no picture is returned as text."""
     measured, pairs = [], []
     for panel, seeds in plan:
         samples = measure(panel, seeds, advance)
@@ -101,5 +105,5 @@ def _write(folder: Path, name: str, plan: Plan, advance: Progress) -> str:
         storage.write_csv(folder / f"{name}-pairs.csv", pairs)
     if name == "table":
         return summary.as_text(*measured[0])
-    drawing.save(drawing.draw(measured), picture := folder / f"{name}.png")
-    return f"Wrote {safe_text.printable(picture)}"
+    drawing.save(drawing.draw(measured), folder / f"{name}.png")
+    return None

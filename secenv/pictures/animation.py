@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image
-from tqdm import tqdm
 
 from secenv.channel.sources import AnyScenario
 from secenv.model.link import Link
@@ -12,6 +11,7 @@ from secenv.model.precoder import Precoder
 from secenv.pictures.scene import FRAMES_PER_SECOND, HISTORY, Scene
 from secenv.pictures.viewer import Viewer
 from secenv.support import storage
+from secenv.support.terminal import progress_bar
 
 _COLOURS = 64
 
@@ -39,7 +39,7 @@ def write_gif(
     palette = Image.fromarray(samples).quantize(_COLOURS, Image.Quantize.FASTOCTREE)
     first, *rest = (
         Image.fromarray(draw(slot)).quantize(palette=palette, dither=Image.Dither.NONE)
-        for slot in tqdm(slots, unit="frame", disable=not progress, leave=False, delay=0.5)
+        for slot in progress_bar(slots, show=progress, unit="frame")
     )
     with storage.atomic(path) as scratch:
         first.save(

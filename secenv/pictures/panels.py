@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -15,7 +16,7 @@ from secenv.channel.scenario import Scenario
 from secenv.channel.sources import AnyScenario
 from secenv.model.link import Link
 from secenv.model.precoder import Precoder
-from secenv.pictures import scene
+from secenv.pictures import scene, tags
 from secenv.pictures.scene import Scene
 from secenv.support import plotting
 
@@ -24,6 +25,7 @@ MOST_LABELS = 16
 """Past this many receivers or events, their names would hide the picture."""
 _USERS = [colour for colour in plotting.COLOURS[:-1] if colour != LEAK]
 _TRAIL = 60
+_MOST_SWATCHES = 4
 _KEY: dict[str, Any] = {
     "loc": "lower left",
     "bbox_to_anchor": (0, 1),
@@ -31,9 +33,10 @@ _KEY: dict[str, Any] = {
     "frameon": False,
     "borderaxespad": 0,
     "borderpad": 0.2,
-    "handlelength": 1.0,
+    "fontsize": 9,
+    "handlelength": 1.6,
     "handletextpad": 0.4,
-    "columnspacing": 1.0,
+    "columnspacing": 0.8,
 }
 
 
@@ -42,16 +45,30 @@ def user_colours(users: int) -> list[str]:
     return [_USERS[k % len(_USERS)] for k in range(users)]
 
 
-def plan_backdrop(axes: Any, corners: Sequence[float]) -> None:
+def plan_backdrop(axes: Any, scenario: Scenario, corners: Sequence[float]) -> None:
     """The floor from (left, bottom) to (right, top), with the access point."""
     axes.set(xlim=corners[::2], ylim=corners[1::2], xlabel="x (m)", ylabel="y (m)", aspect=1)
-    key = [
-        Line2D([], [], color=_USERS[0], marker="o", linestyle="", label="user"),
-        Line2D([], [], color=LEAK, marker="X", linestyle="", label="eavesdropper"),
-        Patch(color=_USERS[0], alpha=0.4, label="beam"),
-        Patch(color=NOISE, alpha=0.5, label="noise"),
-    ]
-    axes.legend(handles=key, **_KEY)
+    colours = user_colours(scenario.users)[:_MOST_SWATCHES]
+    key: dict[str, Any] = {"users": tuple(_marker(colour, "o") for colour in colours)}
+    if scenario.eavesdroppers:
+        key["eavesdroppers"] = _marker(LEAK, "X")
+    if scene.has_bearings(scenario):
+        key |= {"beams": _swatches(scenario.users, 0.4), "noise": Patch(color=NOISE, alpha=0.5)}
+    _legend(axes, key)
+
+
+def _marker(colour: str, shape: str) -> Line2D:
+    return Line2D([], [], color=colour, marker=shape, linestyle="", markersize=5)
+
+
+def _swatches(users: int, alpha: float = 1) -> tuple[Patch, ...]:
+    """One entry of a legend in the colours of the users."""
+    return tuple(Patch(color=c, alpha=alpha, lw=0) for c in user_colours(users)[:_MOST_SWATCHES])
+
+
+def _legend(axes: Any, key: dict[str, Any]) -> None:
+    side_by_side = {tuple: HandlerTuple(ndivide=None, pad=0)}
+    axes.legend(key.values(), key.keys(), handler_map=side_by_side, **_KEY)
 
 
 def lobes(axes: Any, scenario: Scenario, precoder: Precoder) -> Iterator[Artist]:
@@ -89,20 +106,21 @@ def _name_tags(
     """Unscripted eavesdroppers huddle round the users, so they go without."""
     scripted = {*dict(scenario.waypoints), *(event.receiver for event in scenario.events)}
     names = script.receiver_names(scenario.users, scenario.eavesdroppers)
-    for r, (tag, loss) in enumerate(zip(scene.short_names(scenario), losses, strict=True)):
-        if np.isfinite(loss) and (r < scenario.users or names[r] in scripted):
-            label = f"{tag} −{loss:g} dB" if loss else tag
-            yield axes.annotate(label, places[r], (0, 7), textcoords="offset points", ha="center")
+    shown = {
+        r: f"{tag} −{loss:g} dB" if loss else tag
+        for r, (tag, loss) in enumerate(zip(scene.short_names(scenario), losses, strict=True))
+        if np.isfinite(loss) and (r < scenario.users or names[r] in scripted)
+    }
+    return tags.name_tags(axes, places, shown)
 
 
 def reception_backdrop(axes: Any, scenario: AnyScenario, top_db: float) -> None:
-    """In place of the floor plan, where there are no positions: a row for each receiver."""
+    """In place of the floor plan, where places do not matter: a row for each receiver."""
     names = scene.short_names(scenario)
     rows = range(0, len(names), -(-len(names) // MOST_LABELS))
     axes.set_yticks(rows, names[:: rows.step])
     axes.set(xlim=(-20, top_db), ylim=(len(names) - 0.5, -0.5), xlabel="received SNR (dB)")
-    key = [Patch(color=_USERS[k], label=f"beam {k}") for k in range(min(scenario.users, 4))]
-    axes.legend(handles=[*key, Patch(color=NOISE, label="noise")], **_KEY)
+    _legend(axes, {"users' beams": _swatches(scenario.users), "noise": Patch(color=NOISE)})
 
 
 def reception(axes: Any, link: Link, precoder: Precoder) -> Iterator[Artist]:
@@ -125,12 +143,11 @@ def bars_backdrop(axes: Any, users: int, top: float) -> None:
     axes.set_xticks(places, [f"U{k}" for k in places])
     axes.set(xlim=(-0.6, users - 0.4), ylim=(0, top), ylabel="bit/s/Hz")
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    key = [Patch(color=_USERS[0], label="user's rate"), Patch(color=LEAK, label="worst leak")]
-    axes.legend(handles=key, **_KEY)
+    _legend(axes, {"users' rates": _swatches(users), "worst leak": Patch(color=LEAK)})
 
 
 def bars(axes: Any, now: Scene) -> Iterator[Artist]:
-    """Each user's rate beside the most that any eavesdropper decodes of it."""
+    """Each user's rate beside the most that any listener decodes of it."""
     places = np.arange(len(now.user_rates))
     yield from axes.bar(places - 0.18, now.user_rates, 0.34, color=user_colours(len(places)))
     yield from axes.bar(places + 0.18, now.leakage_rates, 0.34, color=LEAK)
@@ -142,7 +159,7 @@ def curve_backdrop(axes: Any, scenario: AnyScenario, slots: range, top: float) -
     axes.set(xlim=times, ylim=(0, top), xlabel="time (s)", ylabel="bit/s/Hz")
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     mark_events(axes, scenario)
-    axes.legend(handles=[Line2D([], [], color=INK, label="sum secrecy rate")], **_KEY)
+    _legend(axes, {"sum secrecy rate": Line2D([], [], color=INK)})
 
 
 def curve(axes: Any, scenario: AnyScenario, past: Sequence[Scene]) -> Iterator[Artist]:

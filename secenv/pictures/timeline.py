@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from secenv.channel.naming import scenario_name
 from secenv.channel.sources import AnyScenario
 from secenv.pictures import panels
-from secenv.support import plotting, safe_text
+from secenv.support import plotting
 
 _MOST_USERS = 4
 
@@ -42,7 +43,11 @@ def timeline(scenario: AnyScenario, info: Mapping[str, np.ndarray], title: str) 
     figure.legend(
         *middle[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
-    figure.suptitle(f"{safe_text.plot_label(title[-60:])}: mean {total.mean():.2f} bit/s/Hz")
+    heading = (
+        f"{title[-60:]}: mean {total.mean():.2f} bit/s/Hz",
+        f"Scenario {scenario_name(scenario.settings())}",
+    )
+    figure.suptitle("\n".join(plotting.label(row, 90) for row in heading), fontsize=10)
     return figure
 
 

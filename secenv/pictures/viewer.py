@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 
+from secenv.channel.naming import scenario_name
 from secenv.channel.recorded import episode_slots
-from secenv.channel.scenario import Scenario
 from secenv.channel.sources import AnyScenario
 from secenv.model.link import Link
 from secenv.model.precoder import Precoder
@@ -27,6 +27,9 @@ class Viewer:
         self._figure = plotting.new_figure(8, 4.48, dpi=100)
         self._figure.set_layout_engine("none")
         self._axes: list[Any] = [self._figure.add_axes(place) for place in _PLACES]
+        name = plotting.label(f"Scenario {scenario_name(scenario.settings())}", 150)
+        self._figure.text(0.085, 0.995, name.partition("\n")[0], size=7, color="0.4", va="top")
+        self._floor = scene.floor_plan(scenario)
         routes = [point[1:] for _, route in getattr(scenario, "waypoints", ()) for point in route]
         self._extent = _extremes(np.array([(0.0, 0.0), *routes]))
         self._peaks = np.ones(3)  # received dB, a user's rate, the sum secrecy rate
@@ -42,7 +45,7 @@ class Viewer:
     def draw(self, past: Sequence[Scene], link: Link, precoder: Precoder | None) -> np.ndarray:
         """The last of `past`, whose link and precoder these are, as RGB `[448, 800, 3]`."""
         self.make_room(past)
-        if precoder is not None and not isinstance(self._scenario, Scenario):
+        if precoder is not None and self._floor is None:
             self._peaks[0] = max(self._peaks[0], scene.received_db(link, precoder).max())
         canvas: Any = self._figure.canvas
         if (limits := self._limits_at(past[-1].slot)) != self._limits:
@@ -69,8 +72,8 @@ class Viewer:
         for axes, grid in zip(self._axes, ("both", "y", "y"), strict=True):
             axes.clear()
             plotting.tidy(axes, grid)
-        if isinstance(s, Scenario):
-            panels.plan_backdrop(left, corners)
+        if self._floor is not None:
+            panels.plan_backdrop(left, self._floor, corners)
         else:
             panels.reception_backdrop(left, s, tops[0])
         panels.bars_backdrop(bars, s.users, tops[1])
@@ -84,12 +87,12 @@ class Viewer:
         if precoder is not None:
             yield from panels.bars(bars, past[-1])
             yield from panels.curve(curve, s, past)
-            if isinstance(s, Scenario):
-                yield from panels.lobes(left, s, precoder)
-            else:
+            if self._floor is None:
                 yield from panels.reception(left, link, precoder)
-        if isinstance(s, Scenario):
-            yield from panels.walkers(left, s, past)
+            elif scene.has_bearings(self._floor):
+                yield from panels.lobes(left, self._floor, precoder)
+        if self._floor is not None:
+            yield from panels.walkers(left, self._floor, past)
 
 
 def _extremes(points: np.ndarray) -> np.ndarray:

@@ -127,7 +127,7 @@ def test_numbers_can_be_replayed_from_the_record_in_single_environments(folder):
 def test_chunks_do_not_change_the_draws(monkeypatch):
     panel = FIGURES["noise-share"][0]
     whole = measure(panel, 5)
-    monkeypatch.setattr(measuring, "CHUNK", 2)
+    monkeypatch.setattr("baselines.comparing.evaluation._MOST_AT_ONCE", 2)
     for method, values in measure(panel, 5).items():
         np.testing.assert_allclose(values, whole[method], atol=1e-6)
 
@@ -151,6 +151,7 @@ def test_a_method_has_one_style_of_its_own():
         figure = drawing.draw([(panel, summary.points(panel, measure(panel, 1)))])
         for line in (line for axes in figure.axes for line in axes.lines):
             styles.add((line.get_label(), (line.get_color(), line.get_ls(), line.get_marker())))
+        assert max(len(axes.lines) for axes in figure.axes[:2]) <= 8
     methods, looks = zip(*styles, strict=True)
     assert len(set(methods)) == len(set(looks)) == len(styles) == 14
 
