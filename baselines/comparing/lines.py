@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from baselines.comparing.metrics import setting_label
 from secenv.support import plotting, safe_text
@@ -72,7 +73,7 @@ def set_x_axis(axes: Any, setting: str, values: Sequence[float]) -> None:
     elif len(values) <= _MOST_TICKS and (np.diff(sorted(values)) >= (high - low) / 16).all():
         axes.set_xticks(list(values))
     elif all(isinstance(value, int) for value in values):
-        axes.locator_params(axis="x", integer=True)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
 def column_figure(lines: Mapping[str, Line], title: str) -> tuple[Figure, Any]:

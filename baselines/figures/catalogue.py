@@ -121,4 +121,4 @@ FIGURES: dict[str, list[Panel]] = {
         Panel("20 dBm", {"power_dbm": 20}, "scenario", ("single-user", "default", "large"), _TABLE)
     ],
 }
-"""The paper's seven figures in its order, and a table for checking other implementations."""
+"""The paper's seven figures in its order, and a table of the GPI methods on three presets."""

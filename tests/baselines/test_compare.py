@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from scipy import stats
 import baselines
 import secenv
 from baselines import Comparison, compare
+from baselines.comparing.statistics import interval_over_seeds
+from baselines.policies import loader as solver_loader
 from secenv import InputError
 from secenv.support.seeds import first_seed
 
@@ -230,3 +233,88 @@ def test_a_policy_with_memory_is_told_when_episodes_begin():
 def test_a_bare_model_is_pointed_to_policy(policy):
     with pytest.raises(InputError, match=r"agents\.sb3_policy"):
         baselines.compare([policy], episodes=2, slots=1)
+
+
+def test_track_policies_play_tracking_unless_told_otherwise():
+    chosen, told = (compare(["zf", "schedule"], name, **SMALL) for name in (None, "default"))
+    assert (chosen.scenario["slot_s"], told.scenario["slot_s"]) == (0.002, 0.1)
+    for text in (str(chosen), chosen.to_latex(), chosen.plot().get_suptitle()):
+        assert "Scenario tracking:" in text
+    assert "Scenario default with power_dbm=3:" in str(compare(["zf"], power_dbm=3, **SMALL))
+
+
+def test_training_seeds_are_pooled_with_the_leaderboards_interval():
+    seeds = [f"split:share={share}" for share in (0.2, 0.4, 0.9)]
+    apart = compare(["zf", *seeds], **SMALL).policies
+    reference, *rates = np.array([entry["episode_means"] for entry in apart.values()])
+    pooled = compare({"zf": "zf", "mine": seeds}, **SMALL).policies["mine"]
+    assert pooled["mean"] == pytest.approx(np.mean(rates))
+    assert pooled["ci"] == pytest.approx(interval_over_seeds(np.array(rates)))
+    assert pooled["gain_ci"] == pytest.approx(interval_over_seeds(rates - reference))
+    assert pooled["note"] == "pools 3 training seeds"
+    turned = compare([f"mine={'+'.join(seeds)}", "zf"], **SMALL).policies
+    assert turned["zf"]["gain_ci"] == pytest.approx([-end for end in pooled["gain_ci"][::-1]])
+    assert turned["mine"]["gain_ci"] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("policies", "message"),
+    [
+        ({"mine": []}, "empty list"),
+        ({"mine": ["zf", "split"]}, "different tasks"),
+        (["mine=nowhere-*"], "no run folder matches"),
+        (["js-gpip:alpha=1,alpha=2"], "alpha twice"),
+        ([secenv.Policy(lambda x: np.zeros(len(x), int), task="Track")], "'discrete': True"),
+    ],
+)
+def test_bad_policies_are_told_the_cure(policies, message):
+    with pytest.raises(InputError, match=message):
+        compare(policies, **SMALL)
+
+
+def test_a_loaders_warning_is_kept_with_the_comparison(monkeypatch, tmp_path):
+    def load(name, options, scenario, real=solver_loader.load):
+        warnings.warn("zf was trained elsewhere.", stacklevel=1)
+        return real(name, options, scenario)
+
+    monkeypatch.setattr(solver_loader, "load", load)
+    with pytest.warns(UserWarning, match="elsewhere") as caught:
+        found = compare(["zf", "zf"], **SMALL)
+    (tmp_path / "comparison.json").write_text(found.to_json())
+    assert len(caught) == 1 and str(Comparison.load(tmp_path)).endswith("trained elsewhere.")
+
+
+def test_the_distribution_is_over_slots(result, tmp_path):
+    rates = by_hand("rzf", result.first_episode_seed)["mean"]
+    shown = result.plot_distribution().axes[0].lines[0].get_xdata()
+    assert shown == pytest.approx(np.percentile(rates, range(101)))
+    assert (result.save(tmp_path, distribution=True) / "distribution.pdf").exists()
+    assert not (result.save(tmp_path, overwrite=True) / "distribution.pdf").exists()
+    assert "episodes" in Comparison.load(SAMPLE).plot_distribution().axes[0].get_ylabel()
+    assert len(Comparison.load(SAMPLES / "comparison-v2.json").percentiles["js-gpip"]) == 101
+
+
+def test_small_gains_and_long_names_can_be_read():
+    long = "schedule:period=3,iterations=2,between=2" * 2
+    found = compare({long: "js-gpip", "near": "js-gpip:alpha=1.5", "weak": "mrt"}, **SMALL)
+    figure = found.plot()
+    figure.canvas.draw()
+    low, high = figure.axes[1].get_xlim()
+    assert found.policies["weak"]["gain"] < low < found.policies["near"]["gain"] < high
+    assert any("off the scale" in text.get_text() for text in figure.axes[1].texts)
+    for axes in figure.axes:
+        box = axes.get_tightbbox()
+        assert box.x0 >= 0 and box.x1 <= figure.bbox.x1
+
+
+def test_wide_characters_warn_at_most_once(tmp_path):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        compare({"我的方法": "zf"}, **SMALL).save(tmp_path)
+    assert len(caught) <= 1
+
+
+@pytest.mark.parametrize("scenario", ["mimo", "estimated", "colluding"])
+def test_a_function_plays_any_link(scenario):
+    found = compare(["rzf-ns", lambda csi: secenv.solve("rzf-ns", csi)], scenario, **SMALL)
+    assert found.policies["<lambda>"]["gain_ci"] == pytest.approx([0, 0], abs=1e-9)

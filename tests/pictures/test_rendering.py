@@ -11,11 +11,14 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
+from PIL import Image
 
 import secenv
 from secenv.channel.geometry import steering
 from secenv.envs.single import WiretapEnv
-from secenv.pictures import scene
+from secenv.pictures import scene, tags
+from secenv.support import plotting
 
 CHANNELS = np.random.default_rng(0).normal(size=(6, 3, 4, 2)) @ [1, 1j]
 CENTRE = np.zeros(3, np.float32)
@@ -152,3 +155,35 @@ def test_without_a_render_mode_nothing_is_paid_for():
 def test_an_unknown_mode_is_refused():
     with pytest.raises(secenv.InputError, match="rgb_array"):
         started("rgb")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"scenario": "mimo", "events": [secenv.Event(0, "power", snr_db=3)]},
+        {"scenario": "colluding", "user_antennas": 2, "curious_users": True},
+        {"fading": "rayleigh"},
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_any_link_can_be_drawn(settings, tmp_path):
+    episode = secenv.play("rzf-ns", slots=2, **settings)
+    episode.save_gif(tmp_path / "a.gif")
+    with Image.open(tmp_path / "a.gif") as animation:
+        assert animation.n_frames == 2
+    assert "Scenario" in episode.plot().get_suptitle()
+
+
+def test_a_receiver_hears_the_sum_of_a_users_streams_per_antenna():
+    link = secenv.Link(np.eye(4)[:2], np.eye(4)[2:], 10, user_antennas=2)
+    heard = scene.received_db(link, secenv.Precoder(np.eye(4)[:, :2] / 2**0.5))
+    assert heard.shape == (3, 2) and heard[0, 0] == pytest.approx(10 * np.log10(5))
+
+
+def test_the_tags_of_near_receivers_do_not_overprint():
+    axes = plotting.new_figure(4, 4).subplots()
+    names = dict(enumerate(["U0", "U1", "E0 −20 dB", "E1", "E2"]))
+    drawn = list(tags.name_tags(axes, np.full((5, 2), 0.5), names))
+    axes.figure.canvas.draw()
+    boxes = [Text.get_window_extent(tag) for tag in drawn]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 5
