@@ -36,8 +36,8 @@ class Style(NamedTuple):
 
 def style(index: int) -> Style:
     """The look of a plot's nth line. Dashes and markers tell lines apart in grey print."""
-    colours = plotting.COLOURS
-    return Style(*(each[index % len(each)] for each in (colours, _DASHES, _MARKERS)))
+    colour = plotting.COLOURS[index % len(plotting.COLOURS)]
+    return Style(colour, _DASHES[index % len(_DASHES)], _MARKERS[index % len(_MARKERS)])
 
 
 def draw(axes: Any, line: Line, look: Style, label: str, *, joined: bool = True) -> Line2D:

@@ -28,7 +28,7 @@ METRICS = {
     "gain": Metric("paired gain", "bit/s/Hz", "+.3f"),
     "noise_share": Metric("noise's share of the power", "%", ".1f"),
     "outage": Metric("secrecy outage", "%", ".1f"),
-    "worst_user_rate": Metric("worst user's secrecy rate", "bit/s/Hz", ".2f"),
+    "worst_user_rate": Metric("worst user's rate", "bit/s/Hz", ".2f"),
     "iterations": Metric("iterations", "", ".1f"),
     "converged": Metric("solves that converged", "%", ".1f"),
     "seconds_per_decision": Metric("time per decision", "ms", ".3g"),

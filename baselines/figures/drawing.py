@@ -89,7 +89,8 @@ def _rates(measured: Measured) -> Figure:
 def _shares(measured: Measured) -> Figure:
     figure = plotting.new_figure(10, 4.2, dpi=96)
     for axes, (panel, rows) in zip(figure.subplots(1, 2, sharey=True), measured, strict=True):
-        _plot(axes, panel, rows, _STYLES, panel.title)
+        title = "As spent" if panel.quantity == "noise_share" else panel.title
+        _plot(axes, panel, rows, _STYLES, title)
         _legend(axes)
     figure.suptitle(_heading(measured[0][0].title, rows), fontsize=10)
     return figure
