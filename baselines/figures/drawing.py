@@ -71,7 +71,7 @@ def _rates(measured: Measured) -> Figure:
     for part, (panel, rows) in zip(parts, measured, strict=True):
         left, middle, right = part.subplots(1, 3)
         middle.sharey(left)
-        _plot(left, panel, rows, _PROPOSED, "The proposed methods")
+        _plot(left, panel, rows, _PROPOSED, "The proposed methods, and the best known")
         _plot(middle, panel, rows, [REFERENCE, *_BENCHMARKS], "The benchmarks")
         if panel.axis == "noise_columns":
             _plot(right, panel, rows, _STYLES, "What fewer columns cost, paired", "from_last")

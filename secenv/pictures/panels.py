@@ -23,6 +23,8 @@ from secenv.support import plotting
 LEAK, NOISE, INK = plotting.COLOURS[1], "0.55", "0.15"
 MOST_LABELS = 16
 """Past this many receivers or events, their names would hide the picture."""
+SIDE_BY_SIDE = {tuple: HandlerTuple(ndivide=None, pad=0)}
+"""Has a legend show a tuple of handles as one entry."""
 _USERS = [colour for colour in plotting.COLOURS[:-1] if colour != LEAK]
 _TRAIL = 60
 _MOST_SWATCHES = 4
@@ -53,7 +55,7 @@ def plan_backdrop(axes: Any, scenario: Scenario, corners: Sequence[float]) -> No
     if scenario.eavesdroppers:
         key["eavesdroppers"] = _marker(LEAK, "X")
     if scene.has_bearings(scenario):
-        key |= {"beams": _swatches(scenario.users, 0.4), "noise": Patch(color=NOISE, alpha=0.5)}
+        key |= {"beams": swatches(scenario.users, 0.4), "noise": Patch(color=NOISE, alpha=0.5)}
     _legend(axes, key)
 
 
@@ -61,14 +63,13 @@ def _marker(colour: str, shape: str) -> Line2D:
     return Line2D([], [], color=colour, marker=shape, linestyle="", markersize=5)
 
 
-def _swatches(users: int, alpha: float = 1) -> tuple[Patch, ...]:
+def swatches(users: int, alpha: float = 1) -> tuple[Patch, ...]:
     """One entry of a legend in the colours of the users."""
     return tuple(Patch(color=c, alpha=alpha, lw=0) for c in user_colours(users)[:_MOST_SWATCHES])
 
 
 def _legend(axes: Any, key: dict[str, Any]) -> None:
-    side_by_side = {tuple: HandlerTuple(ndivide=None, pad=0)}
-    axes.legend(key.values(), key.keys(), handler_map=side_by_side, **_KEY)
+    axes.legend(key.values(), key.keys(), handler_map=SIDE_BY_SIDE, **_KEY)
 
 
 def lobes(axes: Any, scenario: Scenario, precoder: Precoder) -> Iterator[Artist]:
@@ -120,7 +121,7 @@ def reception_backdrop(axes: Any, scenario: AnyScenario, top_db: float) -> None:
     rows = range(0, len(names), -(-len(names) // MOST_LABELS))
     axes.set_yticks(rows, names[:: rows.step])
     axes.set(xlim=(-20, top_db), ylim=(len(names) - 0.5, -0.5), xlabel="received SNR (dB)")
-    _legend(axes, {"users' beams": _swatches(scenario.users), "noise": Patch(color=NOISE)})
+    _legend(axes, {"users' beams": swatches(scenario.users), "noise": Patch(color=NOISE)})
 
 
 def reception(axes: Any, link: Link, precoder: Precoder) -> Iterator[Artist]:
@@ -143,7 +144,7 @@ def bars_backdrop(axes: Any, users: int, top: float) -> None:
     axes.set_xticks(places, [f"U{k}" for k in places])
     axes.set(xlim=(-0.6, users - 0.4), ylim=(0, top), ylabel="bit/s/Hz")
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    _legend(axes, {"users' rates": _swatches(users), "worst leak": Patch(color=LEAK)})
+    _legend(axes, {"users' rates": swatches(users), "worst leak": Patch(color=LEAK)})
 
 
 def bars(axes: Any, now: Scene) -> Iterator[Artist]:

@@ -26,10 +26,10 @@ def timeline(scenario: AnyScenario, info: Mapping[str, np.ndarray], title: str) 
     top.set(xlim=(0, edges[-1]), ylabel="sum secrecy rate\n(bit/s/Hz)")
     for k, (axes, colour) in enumerate(zip(middle, panels.user_colours(users), strict=True)):
         rate, leak = info["user_rates"][:, k], info["leakage_rates"][:, k]
-        _steps(axes, edges, rate, colour, "user's rate")
-        _steps(axes, edges, leak, panels.LEAK, "worst leak")
+        _steps(axes, edges, rate, colour)
+        _steps(axes, edges, leak, panels.LEAK)
         band = _held(np.maximum(rate, leak)), _held(leak)
-        axes.fill_between(edges, *band, step="post", color=colour, alpha=0.15, lw=0, label="secret")
+        axes.fill_between(edges, *band, step="post", color=colour, alpha=0.15, lw=0)
         axes.set_ylabel(f"user {k}\n(bit/s/Hz)")
     _steps(bottom, edges, 100 * info["noise_share"], panels.NOISE)
     bottom.set(xlabel="time (s)", ylabel="noise share\n(%)")
@@ -41,7 +41,12 @@ def timeline(scenario: AnyScenario, info: Mapping[str, np.ndarray], title: str) 
         _name_events(top, events)
     figure.align_ylabels()
     figure.legend(
-        *middle[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+        [panels.swatches(users), middle[0].lines[1], panels.swatches(users, 0.15)],
+        ["users' rates", "worst leak", "secret"],
+        handler_map=panels.SIDE_BY_SIDE,
+        loc="outside lower center",
+        ncols=3,
+        frameon=False,
     )
     heading = (
         f"{title[-60:]}: mean {total.mean():.2f} bit/s/Hz",
@@ -55,8 +60,8 @@ def _held(values: np.ndarray) -> np.ndarray:
     return np.append(values, values[-1])
 
 
-def _steps(axes: Any, edges: np.ndarray, values: np.ndarray, colour: str, label: str = "") -> None:
-    axes.step(edges, _held(values), where="post", color=colour, linewidth=1.3, label=label)
+def _steps(axes: Any, edges: np.ndarray, values: np.ndarray, colour: str) -> None:
+    axes.step(edges, _held(values), where="post", color=colour, linewidth=1.3)
 
 
 def _name_events(axes: Any, events: dict[float, str]) -> None:
