@@ -40,8 +40,9 @@ def timeline(scenario: AnyScenario, info: Mapping[str, np.ndarray], title: str) 
     if 0 < len(events) <= panels.MOST_LABELS:
         _name_events(top, events)
     figure.align_ylabels()
+    key: list[Any] = [panels.swatches(users), middle[0].lines[1], panels.swatches(users, 0.15)]
     figure.legend(
-        [panels.swatches(users), middle[0].lines[1], panels.swatches(users, 0.15)],
+        key,
         ["users' rates", "worst leak", "secret"],
         handler_map=panels.SIDE_BY_SIDE,
         loc="outside lower center",
