@@ -12,17 +12,17 @@ from secenv.channel.script import receiver_names
 from secenv.envs.loop import TASKS
 from secenv.envs.power_split import BEAMFORMERS
 from secenv.envs.tune import KNOBS
+from secenv.model.layout import THREATS
 
 FLAWS = ("none", "zero receiver", "zero slots", "all zero", "duplicate", "rank one")
-_POWER_DBM = (-40.0, 80.0)
-_NEEDS_MORE = {"perfect": ("s-gpip-cov",), "covariance": ("rzf-eve", "s-gpip")}
-"""The beamformers that need more than a CSI mode tells."""
+_POWER_DB = (-40.0, 80.0)
 
 
 def draw_case(rng: Generator) -> dict[str, Any]:
     """A task, a batch size (None for a single environment), a seed and `gym.make`'s keywords.
 
-    All are plain values; "channels", if there, holds the keywords of `channels_of`.
+    All are plain values; "channels", if there, holds the keywords of `channels_of`. A task may
+    refuse the combination.
     """
     task = _pick(rng, list(TASKS))
     settings = {
@@ -34,8 +34,13 @@ def draw_case(rng: Generator) -> dict[str, Any]:
         "reward": _pick(rng, ["secrecy", "secrecy", "advantage"]),
         "oracle": rng.random() < 0.05,
     }
+    if settings["csi"] == "estimated":
+        settings["csi_error"] = _pick(rng, [0, 0.05, 0.5, 1])
+        settings["eavesdropper_csi_error"] = _pick(rng, [None, 0, 1])
+    if rng.random() < 0.4:
+        settings |= _receivers(rng, settings)
     settings |= _recording(rng, settings) if rng.random() < 0.25 else _world(rng, settings)
-    settings |= _options(rng, task, settings)
+    settings |= _options(rng, task)
     members = _pick(rng, [None, 3] if settings["oracle"] else [None, 3, 16, 37, 64])
     seed = int(rng.integers(2**31))
     return {"task": task, "num_envs": members, "seed": seed, "settings": settings}
@@ -73,11 +78,23 @@ def _pick(rng: Generator, values: Sequence[Any]) -> Any:
 
 
 def _power(rng: Generator) -> float:
-    return _pick(rng, [*_POWER_DBM, *rng.uniform(*_POWER_DBM, 3).round(1).tolist()])
+    return _pick(rng, [*_POWER_DB, *rng.uniform(*_POWER_DB, 3).round(1).tolist()])
+
+
+def _receivers(rng: Generator, sizes: dict[str, Any]) -> dict[str, Any]:
+    own = _pick(rng, [1, 1, 2, 3])
+    return {
+        "user_antennas": own,
+        "eavesdropper_antennas": _pick(rng, [1, 1, 2, 4]),
+        "streams": _pick(rng, [None, 1, min(own, sizes["antennas"])]),
+        **{threat: rng.random() < 0.4 for threat in THREATS},
+    }
 
 
 def _recording(rng: Generator, sizes: dict[str, Any]) -> dict[str, Any]:
-    shape = [_pick(rng, [5, 40]), sizes["users"] + sizes["eavesdroppers"], sizes["antennas"]]
+    kinds = ("user", "eavesdropper")
+    rows = sum(sizes[f"{kind}s"] * sizes.get(f"{kind}_antennas", 1) for kind in kinds)
+    shape = [_pick(rng, [5, 40]), rows, sizes["antennas"]]
     return {
         "channels": {"shape": shape, "flaw": _pick(rng, FLAWS), "seed": int(rng.integers(1000))},
         "snr_db": _power(rng),
@@ -87,12 +104,12 @@ def _recording(rng: Generator, sizes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _world(rng: Generator, sizes: dict[str, Any]) -> dict[str, Any]:
+    level = _pick(rng, ["power_dbm", "power_dbm", "snr_db"])
     world = {
-        "power_dbm": _POWER_DBM if rng.random() < 0.2 else _power(rng),
+        level: _POWER_DB if rng.random() < 0.2 else _power(rng),
         "array": _pick(rng, ["linear", "circular"]),
-        "spread_deg": _pick(rng, [0, 2, 30, 30, 180]),
-        "ring_radius_m": _pick(rng, [None, None, None, 0, 3, 100]),
-        "shadowing_db": _pick(rng, [0, 10, 20]),
+        "fading": _pick(rng, ["one-ring", "one-ring", "rayleigh"]),
+        "rice_db": _pick(rng, [None, None, None, -100, 10, 100]),
         "min_distance_m": _pick(rng, [0, 5]),
         "eavesdropper_radius_m": _pick(rng, [0, 5, 100]),
         "eavesdropper_motion": _pick(rng, ["follow", "roam", "stand"]),
@@ -101,16 +118,21 @@ def _world(rng: Generator, sizes: dict[str, Any]) -> dict[str, Any]:
         "slot_s": _pick(rng, [0.002, 0.1, 5]),
         "csi_delay_s": _pick(rng, [0, 0.002, 1]),
     }
+    if level == "power_dbm":
+        world["shadowing_db"] = _pick(rng, [0, 10, 20])
+    if world["fading"] == "one-ring":
+        world["spread_deg"] = _pick(rng, [0, 2, 30, 30, 180])
+        world["ring_radius_m"] = _pick(rng, [None, None, None, 0, 3, 100])
     if rng.random() < 0.3:
         names = receiver_names(sizes["users"], sizes["eavesdroppers"])
-        world |= _script(rng, names, world["slot_s"] * min(sizes["slots"], 20))
+        world |= _script(rng, names, level, world["slot_s"] * min(sizes["slots"], 20))
     return world
 
 
-def _script(rng: Generator, names: list[str], seconds: float) -> dict[str, Any]:
+def _script(rng: Generator, names: list[str], level: str, seconds: float) -> dict[str, Any]:
     """A walk through the access point itself, and an event of every kind."""
     events: list[dict[str, Any]] = [
-        {"kind": "power", "power_dbm": _power(rng)},
+        {"kind": "power", level: _power(rng)},
         {"kind": "block", "receiver": _pick(rng, names), "loss_db": _pick(rng, [0, 30, 300])},
         *({"kind": kind, "receiver": _pick(rng, names)} for kind in ("unblock", "leave", "arrive")),
     ]
@@ -121,15 +143,14 @@ def _script(rng: Generator, names: list[str], seconds: float) -> dict[str, Any]:
     }
 
 
-def _options(rng: Generator, task: str, sizes: dict[str, Any]) -> dict[str, Any]:
+def _options(rng: Generator, task: str) -> dict[str, Any]:
     if task == "Precode":
         return {"noise_columns": _pick(rng, [0, 1, None])}
     options: dict[str, Any] = {"discrete": rng.random() < 0.25}
     if task == "Tune":
         options["knobs"] = rng.permutation(KNOBS)[: rng.integers(1, 4)].tolist()
     elif task == "PowerSplit":
-        barred = _NEEDS_MORE.get(sizes["csi"], ())
-        options["beamformer"] = _pick(rng, [name for name in BEAMFORMERS if name not in barred])
+        options["beamformer"] = _pick(rng, BEAMFORMERS)
     elif task == "Track":
         options["csi_cost"] = _pick(rng, [0, 0.3, 1])
         options["iteration_cost"] = _pick(rng, [0, 0.02, 1])

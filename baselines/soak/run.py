@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
-from tqdm import tqdm
 
 from baselines.soak.cases import channels_of, draw_actions, draw_case
 from secenv import checks
 from secenv.channel.scenario import CSI_MODES
 from secenv.envs.loop import TASKS
+from secenv.support.terminal import progress_bar
 
 POWER_SLACK = 1e-9
 """Rounding that the power may have above the budget of 1."""
@@ -27,10 +27,19 @@ BLOCKS_SLACK = 5_000
 """Growth that allocators and caches account for: in resident bytes, and in Python's blocks."""
 _ROUNDS = 20
 _CALLS = 30
+_LASTING_WORLDS = (
+    {"scenario": "mimo", "oracle": True},
+    {"scenario": "rician", "colluding": True, "cancelling": True, "curious_users": True},
+    {"channels": {"shape": [40, 6, 4], "flaw": "none", "seed": 0}, "csi": "estimated"},
+)
 
 
 class SoakError(Exception):
     """A check failed. The message gives the check and the scenario's settings."""
+
+
+class RefusedError(SoakError):
+    """The environment would not be made: the right answer to settings that it cannot serve."""
 
 
 class Memory(NamedTuple):
@@ -46,6 +55,7 @@ class SoakReport:
 
     steps: int
     scenarios: int
+    refused: int
     most_power: float
     growth: Memory
     seconds: float
@@ -53,6 +63,7 @@ class SoakReport:
     def __str__(self) -> str:
         return (
             f"{self.steps:,} steps in {self.scenarios:,} scenarios passed ({self.seconds:.0f} s).\n"
+            f"{self.refused:,} more were refused at once, as settings that a task cannot serve.\n"
             "Every observation was in its space, and every number finite.\n"
             f"The most power was 1 {self.most_power - 1:+.1e} of the budget.\n"
             f"Steady growth of memory: {self.growth.resident / 2**20:+.1f} MiB and "
@@ -73,24 +84,29 @@ class Trial:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", RuntimeWarning)
-                warnings.filterwarnings("ignore", "with snr_db=")
+                warnings.filterwarnings("ignore", "with snr_db=|every user's channel is zero")
                 self._env = self._env or self._make()
                 for _ in range(calls):
                     self._step()
         except Exception as error:
-            problem = error if isinstance(error, SoakError) else repr(error)
-            raise SoakError(f"{problem}, in {json.dumps(self.case)}") from error
+            kind, problem = SoakError, repr(error)
+            if isinstance(error, SoakError):
+                kind, problem = type(error), str(error)
+            raise kind(f"{problem}, in {json.dumps(self.case)}") from error
         return calls * (self.case["num_envs"] or 1)
 
     def _make(self) -> Any:
         name, settings = f"secenv/{self.case['task']}-v0", dict(self.case["settings"])
         if "channels" in settings:
             settings["channels"] = channels_of(**settings["channels"])
-        env: Any = (
-            gymnasium.make_vec(name, self.case["num_envs"], **settings)
-            if self.case["num_envs"]
-            else gymnasium.make(name, disable_env_checker=True, **settings)
-        )
+        try:
+            env: Any = (
+                gymnasium.make_vec(name, self.case["num_envs"], **settings)
+                if self.case["num_envs"]
+                else gymnasium.make(name, disable_env_checker=True, **settings)
+            )
+        except checks.InputError as error:
+            raise RefusedError(repr(error)) from error
         _check_observation(env, env.reset(seed=self.case["seed"])[0])
         return env
 
@@ -114,32 +130,50 @@ class Trial:
 def soak(steps: int = 1_000_000, seed: int = 0, *, progress: bool = False) -> SoakReport:
     """Take at least `steps` random steps, and raise `SoakError` if a check fails.
 
-    Most environments last a few episodes. One for each task and CSI mode lasts the whole run, so
-    that memory which an environment holds on to shows too.
+    Most environments last a few episodes. Some last the whole run, among them one for each task
+    and CSI mode, so that memory which an environment holds on to shows too.
     """
     steps, started = checks.whole("steps", steps, 1), time.perf_counter()
     rng = np.random.default_rng(checks.whole("seed", seed))
-    lasting = [Trial(_lasting_case(rng, *kind)) for kind in itertools.product(TASKS, CSI_MODES)]
-    done, scenarios, most_power, samples = 0, len(lasting), 0.0, []
+    lasting = [Trial(case) for case in _lasting_cases(rng)]
+    done, scenarios, refused, most_power, samples = 0, len(lasting), 0, 0.0, []
     rounds = min(max(steps // 5_000, 4), _ROUNDS)
-    with tqdm(total=steps, unit="step", unit_scale=True, disable=not progress, leave=False) as bar:
+    with progress_bar(show=progress, total=steps, unit="step", unit_scale=True) as bar:
+        shown = 0
         for share in range(1, rounds + 1):
             done += sum(trial.play(1 + steps // (500 * rounds)) for trial in lasting)
             while done < steps * share / rounds:
                 trial = Trial(draw_case(rng))
-                done += trial.play(min(_CALLS, 1 + steps // 1_000))
+                try:
+                    done += trial.play(min(_CALLS, 1 + steps // 1_000))
+                except RefusedError:
+                    refused += 1
+                    continue
                 scenarios, most_power = scenarios + 1, max(most_power, trial.most_power)
-                bar.update(min(done, steps) - bar.n)
+                bar.update(min(done, steps) - shown)
+                shown = min(done, steps)
             samples.append(_memory())
     most_power = max(most_power, *(trial.most_power for trial in lasting))
-    growth = _check_growth(samples, f"--steps {steps} --seed {seed}")
-    return SoakReport(done, scenarios, most_power, growth, time.perf_counter() - started)
+    growth = _check_growth(samples, f"steps={steps} and seed={seed}")
+    return SoakReport(done, scenarios, refused, most_power, growth, time.perf_counter() - started)
 
 
-def _lasting_case(rng: np.random.Generator, task: str, csi: str) -> dict[str, Any]:
+def _lasting_cases(rng: np.random.Generator) -> list[dict[str, Any]]:
     """These use every kernel at once, so that loading one later is not taken for growth."""
-    settings = {"csi": csi, "oracle": csi == "perfect", "reward": "advantage", "antennas": 4}
-    return {"task": task, "num_envs": None, "seed": int(rng.integers(2**31)), "settings": settings}
+    kinds: list[tuple[str, Any]] = [
+        (task, {"csi": csi, "oracle": csi == "perfect", "reward": "advantage"})
+        for task, csi in itertools.product(TASKS, CSI_MODES)
+    ]
+    kinds += [("Tune", world) for world in _LASTING_WORLDS]
+    return [
+        {
+            "task": task,
+            "num_envs": None,
+            "seed": int(rng.integers(2**31)),
+            "settings": settings | {"antennas": 4},
+        }
+        for task, settings in kinds
+    ]
 
 
 def _check_observation(env: Any, observation: np.ndarray) -> None:

@@ -1,13 +1,15 @@
 """The soak passes on the real environments, covers the edges, and fails on each planted fault."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 from baselines.soak import run as soaking
 from baselines.soak.cases import FLAWS, draw_case
-from baselines.soak.run import SoakError, Trial, soak
+from baselines.soak.run import RefusedError, SoakError, Trial, soak
+from secenv import InputError
 from secenv.cli import main
 from secenv.envs.loop import TASKS, SlotLoop
 
@@ -28,14 +30,31 @@ def plant(monkeypatch, fault):
 
 def test_a_short_soak_passes(capsys):
     assert main(["soak", "--steps", "3000"]) == 0
-    assert "scenarios passed" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    passed, refused = (
+        int(re.search(rf"(\d+) {words}", said)[1]) for words in ("scenarios", "more")
+    )
+    assert refused < passed / 3
+
+
+def test_only_making_an_environment_may_refuse(monkeypatch):
+    with pytest.raises(RefusedError):
+        Trial(CASE | {"settings": {"streams": 2}}).play(1)
+
+    def refuse(*_):
+        raise InputError("too late")
+
+    plant(monkeypatch, refuse)
+    with pytest.raises(SoakError, match="too late") as caught:
+        Trial(CASE).play(1)
+    assert not isinstance(caught.value, RefusedError)
 
 
 def test_the_cases_reach_the_edges():
     rng = np.random.default_rng(0)
     cases = json.loads(json.dumps([draw_case(rng) for _ in range(400)]))
     settings = [case["settings"] for case in cases]
-    assert len({(case["task"], case["settings"]["csi"]) for case in cases}) == 3 * len(TASKS)
+    assert len({(case["task"], case["settings"]["csi"]) for case in cases}) == 4 * len(TASKS)
     assert {s["channels"]["flaw"] for s in settings if "channels" in s} == set(FLAWS)
     assert any(s["users"] >= s["antennas"] > 1 for s in settings)
     assert any("events" in s for s in settings)
@@ -44,6 +63,16 @@ def test_the_cases_reach_the_edges():
         "eavesdroppers": [0],
         "noise_columns": [0],
         "power_dbm": [-40, 80],
+        "snr_db": [-40, 80, [-40, 80]],
+        "fading": ["one-ring", "rayleigh"],
+        "rice_db": [-100, 100],
+        "csi_error": [0, 1],
+        "user_antennas": [3],
+        "eavesdropper_antennas": [4],
+        "streams": [2],
+        "colluding": [True],
+        "cancelling": [True],
+        "curious_users": [True],
         "array": ["linear", "circular"],
         "ring_radius_m": [0, 3],
         "eavesdropper_motion": ["follow", "roam", "stand"],
@@ -86,5 +115,5 @@ def test_a_leak_inside_an_environment_is_found(monkeypatch, kind):
         loop.__dict__.setdefault("leaked", []).append(lost)
 
     plant(monkeypatch, leak)
-    with pytest.raises(SoakError, match=r"memory grew .* --steps 10 --seed 0"):
+    with pytest.raises(SoakError, match=r"memory grew .* steps=10 and seed=0"):
         soak(10)
