@@ -102,10 +102,9 @@ class Run(ScenarioFlags):
         return folder
 
     def _default(self) -> str:
-        from secenv.records.playing import default_scenario
+        from secenv.records.playing import preset_for
 
-        policy = self.policy or "js-gpip" if self.actions is None else None
-        return default_scenario(policy, self.task, self.overrides())
+        return preset_for(self.policy or "js-gpip", self.task, self.overrides())
 
     def _play(self) -> list["Episode"]:
         from secenv.records.actions import read_actions

@@ -11,7 +11,7 @@ from secenv import checks
 from secenv.channel.sources import SCENARIO_KEYS, AnyScenario, ScenarioLike, make_scenario
 from secenv.checks import InputError
 from secenv.envs.loop import TASKS, SlotLoop, task_name
-from secenv.policies.lookup import resolve
+from secenv.policies.lookup import default_scenario, resolve
 from secenv.policies.policy import Policy, decide, open_loop
 from secenv.records import recorder
 from secenv.records.actions import fit_actions
@@ -50,7 +50,7 @@ def play(
     seed = checks.whole("seed", seed)
     overrides = {key: settings.pop(key) for key in SCENARIO_KEYS if key in settings}
     if scenario is None:
-        scenario = default_scenario(None if _is_list(policy) else policy, task, overrides)
+        scenario = preset_for(policy, task, overrides)
     world = _anchored(make_scenario(scenario, **overrides))
     if _is_list(policy):
         if task is None:
@@ -74,16 +74,11 @@ def play(
     return Episode(loop.scenario, loop.name, loop.options(), seed, label, arrays)
 
 
-def default_scenario(policy: Any, task: str | None, overrides: dict[str, Any]) -> str:
-    """The preset for a policy, or for a list of actions of `task`, when none is given."""
-    if overrides.get("channels") is not None:
-        return "default"
-    played = (
-        task or resolve(policy, make_scenario("default", **overrides)).task
-        if policy or task
-        else "Tune"
-    )
-    return "tracking" if task_name(played) == "Track" else "default"
+def preset_for(policy: Any, task: str | None, overrides: dict[str, Any]) -> str:
+    """The preset to play when none is given. Where `task` is named, it alone decides."""
+    if task is not None:
+        return default_scenario([Policy(act=np.asarray, task=task)], overrides)
+    return default_scenario([] if _is_list(policy) else [policy], overrides)
 
 
 def _is_list(policy: Any) -> bool:
