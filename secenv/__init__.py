@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from secenv.model.rates import Rates, rates
     from secenv.policies.lookup import make_policy
     from secenv.policies.policy import Policy
+    from secenv.policies.solving import solve
     from secenv.records.episode import Episode
     from secenv.records.playing import play
-    from secenv.solvers.solve import Solution, solve
+    from secenv.solvers.solve import Solution
 
 __version__ = "0.1.0"
 
@@ -65,7 +66,7 @@ _HOMES = {
     "make_scenario": "channel.sources",
     "play": "records.playing",
     "rates": "model.rates",
-    "solve": "solvers.solve",
+    "solve": "policies.solving",
 }
 __getattr__, __dir__ = lazy_names(__name__, _HOMES)
 

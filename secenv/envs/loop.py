@@ -9,14 +9,20 @@ from gymnasium.error import ResetNeeded
 
 from secenv import checks
 from secenv.channel.recorded import episode_slots
-from secenv.channel.sources import ScenarioLike, make_scenario, open_world, split_settings
+from secenv.channel.sources import (
+    ScenarioLike,
+    make_scenario,
+    open_world,
+    split_settings,
+    with_newer_defaults,
+)
 from secenv.checks import InputError
 from secenv.envs.actions import Actions
 from secenv.envs.observations import BOUND
 from secenv.envs.power_split import PowerSplit
 from secenv.envs.precode import Precode
 from secenv.envs.state import State
-from secenv.envs.task import Decision, Task
+from secenv.envs.task import Decision, Task, refuse_unknown_arrays
 from secenv.envs.track import Track
 from secenv.envs.tune import Tune
 from secenv.model.moments import Moments, moments
@@ -63,9 +69,14 @@ class SlotLoop:
         self.discrete = checks.flag("discrete", options.pop("discrete"))
         s = self.scenario = make_scenario(scenario, **overrides)
         self.task, self.slots = kind(s, **options), episode_slots(s)
+        if self.reward == "advantage":
+            refuse_unknown_arrays(s, "the baseline of reward='advantage'", "use reward='secrecy'")
         limits.check_work(
             self.batch
-            * (48 * s.antennas * (s.users + s.antennas) + 16 * self.task.observation_size),
+            * (
+                48 * s.antennas * (self.task.layout.beams + s.antennas)
+                + 16 * self.task.observation_size
+            ),
             f"{self.batch:,} environments of {s.antennas} antennas",
         )
         self.world = open_world(s, self.batch, kind.needs_statistics)
@@ -150,7 +161,7 @@ class SlotLoop:
         if not isinstance(state, State):
             raise InputError(f"state is a {type(state).__name__}; give what get_state() returned.")
         header, ours = state._header, self._identity()
-        for key, theirs in header["settings"].items():
+        for key, theirs in with_newer_defaults(header["settings"]).items():
             if ours.get(key) != theirs:
                 raise InputError(
                     f"the state has {key}={theirs!r} and this environment {ours.get(key)!r}; "

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from secenv.channel.csi import INEXACT
 from secenv.compiled.algebra import load, overlap, power
 from secenv.compiled.functions import inverse_root, log2
 from secenv.compiled.grids import Grid, gather, reals, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
 from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, minimum, real, sqrt, where
+from secenv.model.layout import Layout
 from secenv.model.link import Link, eavesdropper_snr_db
 from secenv.model.moments import Moments, moments, unknown_powers
 from secenv.solvers.gpi import paper_start
@@ -139,21 +141,21 @@ def _write_probe_gains(rows: Grid, users: int, probes: Grid, b: int, out: np.nda
             scatter(out, (b, first + users + m * (users + 1) + k), _observed_gain(gain))
 
 
-def detail_size(antennas: int, users: int, eavesdroppers: int, csi: str) -> int:
+def detail_size(antennas: int, layout: Layout, csi: str) -> int:
     """The length of `detail`."""
     channel, covariance = 2 * antennas + 1, antennas**2 + 1
     if csi == "covariance":
-        return users * channel + eavesdroppers * covariance
-    return (users + eavesdroppers) * (channel + (covariance + 1) * (csi == "delayed"))
+        return layout.user_rows * channel + (layout.rows - layout.user_rows) * covariance
+    return layout.rows * (channel + (covariance + 1) * (csi in INEXACT))
 
 
 def detail(csi: Link) -> np.ndarray:
     """All of the CSI, `[B, detail_size]`.
 
-    First, for each known channel: its unit direction as (real, imaginary) pairs, and its gain.
-    Then, for each covariance that adds to those: the matrix scaled to a trace of N, row by row
-    with real parts on and above the diagonal and imaginary parts below, and its gain. Last, if the
-    channels are old, each one's correlation with the present.
+    First, for each antenna's known channel: its unit direction as (real, imaginary) pairs, and its
+    gain. Then, for each covariance that adds to those: the matrix scaled to a trace of N, row by
+    row with real parts on and above the diagonal and imaginary parts below, and its gain. Last, if
+    the channels are old or estimated, each one's correlation with the true one.
     """
     channels = moments(csi, "users" if csi.eavesdroppers is None else "given").rows
     batch, count, antennas = channels.shape

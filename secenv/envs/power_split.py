@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from secenv import checks
-from secenv.envs.task import Decision, Task
+from secenv.envs.task import Decision, Task, refuse_unknown_arrays
 from secenv.model.moments import moments
 from secenv.model.precoder import mix
+from secenv.solvers.catalogue import SOLVERS
 from secenv.solvers.linear import null_space_noise
 from secenv.solvers.solve import check_scenario, run
 
@@ -28,6 +29,9 @@ class PowerSplit(Task):
 
     def __post_init__(self) -> None:
         self.beamformer = checks.choice("beamformer", self.beamformer, BEAMFORMERS)
+        if SOLVERS[self.beamformer].view != "users":
+            subject = f"beamformer={self.beamformer!r}"
+            refuse_unknown_arrays(self.scenario, subject, "use beamformer='rzf'")
         check_scenario(self.beamformer, self.scenario)
 
     @property

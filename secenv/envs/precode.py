@@ -19,8 +19,8 @@ class Precode(Task):
 
     Observation: unit directions, gains and known covariances; see `observations.detail`.
 
-    Action: the array `[K + J, N, 2]` flattened: beams then noise columns, each entry as its real
-    and imaginary part. It is scaled down if its power is over 1, and never up.
+    Action: the array `[K × streams + J, N, 2]` flattened: beams then noise columns, each entry as
+    its real and imaginary part. It is scaled down if its power is over 1, and never up.
     """
 
     noise_columns: Any = None
@@ -30,12 +30,11 @@ class Precode(Task):
         antennas = self.scenario.antennas
         given = antennas if self.noise_columns is None else self.noise_columns
         self.noise_columns = checks.whole("noise_columns", given, 0, antennas)
-        self._shape = (-1, self.scenario.users + self.noise_columns, antennas)
+        self._shape = (-1, self.layout.beams + self.noise_columns, antennas)
 
     @property
     def observation_size(self) -> int:
-        s = self.scenario
-        return observations.detail_size(s.antennas, s.users, s.eavesdroppers, s.csi)
+        return observations.detail_size(self.scenario.antennas, self.layout, self.scenario.csi)
 
     @property
     def action_size(self) -> int:
@@ -48,15 +47,15 @@ class Precode(Task):
         return Decision(actions.view(complex).reshape(self._shape), {})
 
     def encode(self, columns: np.ndarray) -> np.ndarray:
-        """The actions that give the precoders `[B, K + J, N]`, in double precision."""
-        users, antennas = self.scenario.users, self.scenario.antennas
-        if columns.shape[1] > users + antennas:  # N columns can give any noise covariance
-            fewer = np.linalg.qr(columns[:, users:], mode="r")
-            columns = np.concatenate([columns[:, :users], fewer], axis=1)
+        """The actions that give the precoders `[B, beams + J, N]`, in double precision."""
+        beams, antennas = self.layout.beams, self.scenario.antennas
+        if columns.shape[1] > beams + antennas:  # N columns can give any noise covariance
+            fewer = np.linalg.qr(columns[:, beams:], mode="r")
+            columns = np.concatenate([columns[:, :beams], fewer], axis=1)
         batch, count, _ = columns.shape
         if count > self._shape[1]:
             raise InputError(
-                f"the precoder has {count - users} noise columns, and the "
+                f"the precoder has {count - beams} noise columns, and the "
                 f"environment takes {self.noise_columns}. Make their noise_columns agree."
             )
         padded = np.zeros((batch, *self._shape[1:]), complex)

@@ -49,7 +49,7 @@ class LoopView:
         """What the last step sent; None before an episode's first step."""
         if (columns := self._loop.columns) is None:
             return None
-        return from_columns(columns, self.scenario.users, (len(columns),))[self._members]
+        return from_columns(columns, self._loop.task.layout.beams, (len(columns),))[self._members]
 
     def get_state(self) -> State:
         """A snapshot from which `set_state` continues exactly."""

@@ -8,7 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from secenv.channel.sources import AnyScenario
+from secenv.checks import InputError
 from secenv.envs import observations
+from secenv.model.layout import Layout, layout_of
 from secenv.model.link import Link
 from secenv.model.moments import moments
 
@@ -17,9 +19,18 @@ class Decision(NamedTuple):
     """What an action comes to, for a batch."""
 
     columns: np.ndarray
-    """The precoder, `[B, K + J, N]`."""
+    """The precoder, `[B, beams + J, N]`."""
     info: dict[str, np.ndarray]
     """Facts for the step's `info`. Rates are scaled by "airtime" if that is among them."""
+
+
+def refuse_unknown_arrays(scenario: AnyScenario, subject: str, cure: str) -> None:
+    """Refuse the Cov approximation where it has no form: for receivers that combine antennas."""
+    if scenario.csi == "covariance" and scenario.eavesdroppers and layout_of(scenario).has_arrays:
+        raise InputError(
+            f"{subject} needs the channels of receivers that combine several antennas, as "
+            f"colluding eavesdroppers do, and csi='covariance' has none; {cure}."
+        )
 
 
 @dataclass(eq=False)
@@ -43,6 +54,11 @@ class Task(abc.ABC):
     def options(self) -> dict[str, Any]:
         """The options as plain values."""
         return {name: getattr(self, name) for name in self.option_names()}
+
+    @property
+    def layout(self) -> Layout:
+        """The scenario's receivers."""
+        return layout_of(self.scenario)
 
     @property
     def observation_size(self) -> int:

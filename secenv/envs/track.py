@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from secenv import checks
+from secenv.checks import InputError
 from secenv.envs import observations
 from secenv.envs.task import Decision, Task
 from secenv.envs.tune import alpha_of
-from secenv.model.layout import layout_of
 from secenv.model.link import Link, trusted_link
 from secenv.model.moments import moments
 from secenv.model.rates import score
@@ -53,6 +53,11 @@ class Track(Task):
         self.max_iterations = checks.whole(
             "max_iterations", self.max_iterations, 1, limits.ITERATIONS
         )
+        if self.layout.has_arrays:
+            raise InputError(
+                "Track runs js-gpip-robust, which does not serve receivers that combine several "
+                "antennas, as colluding eavesdroppers do; use Steer, Tune or Precode."
+            )
 
     @property
     def observation_size(self) -> int:
@@ -76,7 +81,7 @@ class Track(Task):
     def learn(self, csi: Link, ageing: np.ndarray, first: bool) -> None:
         self._fresh = csi
         self._offer = {name: v for name in _HELD if (v := getattr(csi, name)) is not None}
-        self._offer.setdefault("correlation", np.ones((csi.shape[0], sum(csi.sizes[1:]))))
+        self._offer.setdefault("correlation", np.ones((csi.shape[0], self.layout.rows)))
         if first:
             self._hold(self._offer)
             self.age = np.zeros(csi.shape[0], int)
@@ -134,7 +139,7 @@ class Track(Task):
         for array in held.values():
             array.setflags(write=False)
         self.csi = trusted_link(
-            layout_of(self.scenario),
+            self.layout,
             snr_db=self._fresh.snr_db,
             eavesdropper_snr_db=self._fresh.eavesdropper_snr_db,
             **held,

@@ -10,7 +10,7 @@ from secenv import checks
 from secenv.checks import InputError
 from secenv.compiled.algebra import sum_of_squares
 from secenv.compiled.kernel import Kernel
-from secenv.envs.task import Decision, Task
+from secenv.envs.task import Decision, Task, refuse_unknown_arrays
 from secenv.model.moments import moments
 from secenv.solvers.gpi import ALPHA, gpi
 
@@ -57,6 +57,7 @@ class Tune(Task):
         self.knobs = tuple(checks.choice("knob", name, KNOBS) for name in names)
         if len(set(self.knobs)) < len(self.knobs):
             raise InputError(f"knobs={self.knobs} names a knob twice; name each once.")
+        refuse_unknown_arrays(self.scenario, "Tune's solver", "use Steer or Precode")
 
     @property
     def action_size(self) -> int:
@@ -77,16 +78,16 @@ class Tune(Task):
         used = np.rint(self.scenario.antennas * (1 + knobs.get("noise_columns", centre)))
         solved = gpi(moments(self.csi), used, alpha=alpha)
         columns, shift = solved.columns, knobs.get("shift", centre).copy()
-        _shift.alone(len(columns), columns.view(float), self.scenario.users, shift)
+        _shift.alone(len(columns), columns.view(float), self.layout.beams, shift)
         facts = {"iterations": solved.iterations, "converged": solved.converged}
         return Decision(columns, facts)
 
 
 @Kernel
-def _shift(begin: int, end: int, columns: np.ndarray, users: int, shifts: np.ndarray) -> None:
-    """Move power between beams and noise, in place. `columns` is real, `[B, K + J, 2 N]`."""
+def _shift(begin: int, end: int, columns: np.ndarray, count: int, shifts: np.ndarray) -> None:
+    """Move power between `count` beams and the noise, in place, in real `[B, count + J, 2 N]`."""
     for b in range(begin, end):
-        entries, split = columns[b].reshape(-1), users * columns.shape[2]
+        entries, split = columns[b].reshape(-1), count * columns.shape[2]
         beams, noise = sum_of_squares(entries[:split]), sum_of_squares(entries[split:])
         if min(beams, noise) > 1e-200:
             moved = MOST_SHIFT * shifts[b] * beams if shifts[b] > 0 else shifts[b] * noise
