@@ -10,6 +10,8 @@ from PIL import Image
 
 import secenv
 from secenv import Episode, InputError
+from secenv.envs.loop import TASKS
+from secenv.records.actions import read_actions
 from secenv.support import storage
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -62,6 +64,15 @@ def test_a_list_of_actions_plays_as_the_environment_does(task, options, tmp_path
     for each in (episode, reloaded(episode, tmp_path).replay()):
         np.testing.assert_array_equal(each.rewards, rewards)
         np.testing.assert_array_equal(each.observations, [first, *observations])
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_every_task_is_recorded_exported_and_replayed(task, tmp_path):
+    space = gym.make(f"secenv/{task}-v0", scenario="tracking").action_space
+    episode = secenv.play(np.full((2, *space.shape), 0.1), "tracking", task=task)
+    np.testing.assert_array_equal(reloaded(episode, tmp_path).replay().rewards, episode.rewards)
+    episode.save_csv(tmp_path / "episode.csv")
+    np.testing.assert_array_equal(read_actions(tmp_path / "episode.csv"), episode.actions)
 
 
 def test_kept_channels_and_precoders_give_the_rates(tmp_path):
