@@ -1,7 +1,7 @@
 """`secenv sweep`."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import tyro
@@ -22,15 +22,32 @@ class Sweep:
     """A Dask scheduler, as tcp://host:8786. Without one, this machine does the jobs."""
     workers: Count = None
     """The most jobs at once; unless given, one for each core or Dask worker."""
+    redo: Annotated[list[str], tyro.conf.UseAppendAction, tyro.conf.arg(metavar="JOBS")] = field(
+        default_factory=list
+    )
+    """Finished jobs to do again: all, the name of a policy, scenario or job, or a value such as
+    power_dbm=10 or seed=1."""
+    wait_s: float = 600.0
+    """How many seconds to wait for new workers once a cluster has lost its last one."""
 
     def run(self) -> int:
         from baselines.sweeps import run_sweep
 
         results = run_sweep(
-            self.file, self.out, scheduler=self.scheduler, workers=self.workers, progress=True
+            self.file,
+            self.out,
+            scheduler=self.scheduler,
+            workers=self.workers,
+            progress=True,
+            redo=self.redo,
+            wait_s=self.wait_s,
         )
         if results.records:
-            print(f"{results}\nThe table and the plots are in {safe_text.printable(self.out)}.")
+            print(
+                f"{results}\n{len(results.records) - results.reused} job(s) done and "
+                f"{results.reused} reused. The table and the plots are in "
+                f"{safe_text.printable(self.out)}."
+            )
         if results.failures:
             print(
                 f"secenv: error: {len(results.failures)} job(s) failed; see failures.csv. "

@@ -1,81 +1,83 @@
 """A sweep's output folder: its settings, and a record of each finished job."""
 
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from baselines.sweeps.file import Table
 from baselines.sweeps.inputs import unpack
-from baselines.sweeps.job import Job, Outcome
+from baselines.sweeps.job import Job, Outcome, number_of
 from secenv.checks import InputError
-from secenv.support import storage
+from secenv.support import outputs, scratch, storage
 
+_MANIFEST = "sweep.json"
 _RECORD_KEYS = {"job", "scenario", "packages", "seconds", "result"}
+_JOB_KEYS = {"name", "scenario", "policy", "seed", "episodes", "outage_rate"}
 
 
-def claim(folder: Path, settings: Table) -> None:
-    """Begin a sweep in an empty folder, or check that the folder holds this same sweep."""
-    manifest = folder / "sweep.json"
-    if manifest.exists():
-        _check_same(folder, read_settings(folder), settings)
-    elif folder.is_dir() and any(not p.name.startswith(".") for p in folder.iterdir()):
+def earlier_settings(folder: Path) -> Table | None:
+    """The settings of the sweep in a folder, or None if the folder is empty."""
+    if (folder / _MANIFEST).exists():
+        for part in ("jobs", "runs"):
+            scratch.clear_stale(folder / part)
+        return read_settings(folder)
+    if any(not path.name.startswith(".") for path in folder.iterdir()):
         raise InputError(f"{folder} holds files that are not a sweep's. Choose another folder.")
-    else:
-        storage.prepare_folder(folder, overwrite=True)
-        storage.write_json(manifest, storage.stamp("sweep") | {"settings": settings})
+    return None
+
+
+def write_settings(folder: Path, settings: Table, jobs: Iterable[Job]) -> None:
+    """Note a sweep's settings, and the numbers of its jobs in the order of its table."""
+    listed = settings | {"jobs": [number_of(job.name) for job in jobs]}
+    storage.write_json(folder / _MANIFEST, storage.stamp("sweep") | {"settings": listed})
 
 
 def read_settings(folder: Path) -> Table:
-    """The settings that a folder was made with."""
-    settings = storage.read_json(folder / "sweep.json", "sweep").get("settings")
+    """The settings that a folder was last run with."""
+    settings = storage.read_json(folder / _MANIFEST, "sweep").get("settings")
     if not isinstance(settings, dict):
-        raise InputError(f"{folder / 'sweep.json'} lacks its settings; sweep into another folder.")
+        raise InputError(f"{folder / _MANIFEST} lacks its settings; sweep into another folder.")
     return settings
 
 
 def read_records(folder: Path) -> list[Table]:
-    """The records of the finished jobs, in the order of the jobs."""
+    """The records of all finished jobs, those that the sweep no longer lists included."""
     return [_read_record(path) for path in sorted(folder.glob("jobs/[0-9]*.json"))]
 
 
-def is_finished(folder: Path, job: Job) -> bool:
-    """Whether a job's record is there, and its run if it trained one."""
-    path = _record_path(folder, job)
-    if not path.exists():
-        return False
-    if _read_record(path)["job"] != job.settings():
-        raise InputError(f"{path} was made with other settings; delete it to do its job again.")
+def is_whole(folder: Path, job: Job) -> bool:
+    """Whether a job that has a record has its run too, if it trained one."""
     return job.policy.training is None or (folder / "runs" / job.name).is_dir()
 
 
 def store(folder: Path, job: Job, outcome: Outcome) -> None:
     """Write a finished job. The record comes last, so a job that has one is whole."""
     if outcome.run:
-        _record_path(folder, job).unlink(missing_ok=True)
-        if (run := folder / "runs" / job.name).exists():
-            shutil.rmtree(run)
-        unpack(outcome.run, run)
-    storage.write_json(_record_path(folder, job), outcome.record)
+        _record_path(folder, job.name).unlink(missing_ok=True)
+        (folder / "runs").mkdir(exist_ok=True)
+        with outputs.together(folder / "runs") as stage:
+            unpack(outcome.run, stage / job.name)
+    storage.write_json(_record_path(folder, job.name), outcome.record)
 
 
-def _record_path(folder: Path, job: Job) -> Path:
-    return folder / "jobs" / f"{job.name}.json"
+def set_aside(folder: Path, name: str) -> None:
+    """Move a finished job's record and run into replaced/, so that it counts as missing."""
+    for path in (_record_path(folder, name), folder / "runs" / name):
+        if path.exists():
+            kept = folder / "replaced" / path.name
+            kept.parent.mkdir(exist_ok=True)
+            shutil.rmtree(kept, ignore_errors=True)
+            path.replace(kept)
+
+
+def _record_path(folder: Path, name: str) -> Path:
+    return folder / "jobs" / f"{name}.json"
 
 
 def _read_record(path: Path) -> Table:
     record = storage.read_json(path, "sweep-job")
-    for key in _RECORD_KEYS - record.keys():
+    for key in _RECORD_KEYS - record.keys() or _JOB_KEYS - set(record["job"]):
         raise InputError(f"{path} lacks {key!r}; delete it to do its job again.")
+    if record["job"]["name"] != path.stem:
+        raise InputError(f"{path} is a copy of the job {record['job']['name']!r}; move it away.")
     return record
-
-
-def _check_same(folder: Path, old: Table, new: Table) -> None:
-    for key, value in new.items():
-        if (was := old.get(key)) == value:
-            continue
-        change = f"{key} was {was!r:.300} and is now {value!r:.300}"
-        if key == "inputs" and isinstance(was, dict):
-            names = [name for name in was | value if was.get(name) != value.get(name)]
-            change = f"{', '.join(names)} changed"
-        raise InputError(
-            f"{folder} was made with other settings: {change}. Undo that, or choose another folder."
-        )

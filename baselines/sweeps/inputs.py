@@ -51,6 +51,11 @@ class Inputs:
         if source.is_file():
             self.digests[f"module {name}"] = _digest(source.read_bytes())
 
+    def is_edited(self, module: str, earlier: dict[str, str]) -> bool:
+        """Whether a noted module's source differs from that behind some `earlier` digests."""
+        now = self.digests.get(f"module {module}")
+        return earlier.get(f"module {module}", now) != now
+
 
 def pack(folder: Path, pattern: str) -> Files:
     """The files of a folder that match a pattern, hidden ones aside."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from baselines.comparing.comparison import compare
+from baselines.comparing.report import Comparison
 from baselines.machine import use_one_thread
 from baselines.sweeps.file import Table
 from baselines.sweeps.inputs import Files, pack, unpack
@@ -21,6 +22,7 @@ from secenv.channel.sources import make_scenario
 from secenv.checks import InputError, MissingExtraError
 from secenv.support import storage
 from secenv.support.plugins import load_entry_point
+from secenv.support.safe_text import file_stem
 
 _one_at_a_time = threading.Lock()
 """Trainings seed generators that the whole process shares, so two at once would not repeat."""
@@ -50,6 +52,16 @@ class Player:
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """What comes back from a worker: a record and perhaps a trained run, or else an error."""
+
+    record: Table = field(default_factory=dict)
+    run: Files = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+@dataclass(frozen=True)
 class Job:
     """All that one result depends on, as plain values. `name` is safe as a file's name."""
 
@@ -69,15 +81,52 @@ class Job:
         """The job as it reads back from JSON."""
         return storage.as_stored(dataclasses.asdict(self))
 
+    def work(self, channels: np.ndarray | None, run: Files | None, scratch: Path) -> Outcome:
+        """Train if need be, and play."""
+        started, spec, trained = time.perf_counter(), self.policy.spec, {}
+        if run is not None:
+            spec = f"{unpack(run, scratch / 'run')}{spec}"
+        if self.policy.training is not None:
+            world = make_scenario(**self.scenario.settings, channels=channels)
+            folder = trainer()(
+                out=scratch / "run", scenario=world, seed=self.seed, **self.policy.training
+            )
+            spec, trained = str(folder), pack(folder, "**/*")
+        comparison = self.play(spec, channels, self.episodes)
+        result = comparison.policies[self.policy.name]
+        record = {
+            "job": self.settings(),
+            "scenario": comparison.scenario,
+            "first_episode_seed": comparison.first_episode_seed,
+            "packages": comparison.packages,
+            "seconds": time.perf_counter() - started,
+            "result": {key: result[key] for key in result if key not in ("task", "options")},
+        }
+        return Outcome(storage.as_stored(storage.stamp("sweep-job") | record), trained)
 
-@dataclass(frozen=True)
-class Outcome:
-    """What comes back from a worker: a record and perhaps a trained run, or else an error."""
+    def play(
+        self, spec: str, channels: np.ndarray | None, episodes: int, **changes: Any
+    ) -> Comparison:
+        """The first of this job's episodes, played by the policy `spec`."""
+        return compare(
+            {self.policy.name: spec},
+            "default",
+            episodes=episodes,
+            seed=self.seed if channels is None else 0,  # a recording has one set of test slots
+            outage_rate=self.outage_rate,
+            **self.scenario.settings | {"channels": channels} | changes,
+        )
 
-    record: Table = field(default_factory=dict)
-    run: Files = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    error: str | None = None
+
+def number_of(name: str) -> int:
+    """The number that a job's name begins with; no other job of its folder has it."""
+    return int(name.partition("-")[0])
+
+
+def renumbered(job: Job, number: int) -> Job:
+    """The job, named after this number and after what it plays."""
+    scenario, policy = file_stem(job.scenario.name)[:40], file_stem(job.policy.name)
+    return dataclasses.replace(job, name=f"{number:05}-{scenario}-{policy}-{job.seed}")
 
 
 def trainer() -> Callable[..., Path]:
@@ -93,50 +142,13 @@ def execute(job: Job, channels: np.ndarray | None, run: Files | None) -> Outcome
         try:
             with tempfile.TemporaryDirectory(prefix="secenv-job-") as scratch:
                 use_one_thread()
-                record, trained = _work(job, channels, run, Path(scratch))
+                outcome = job.work(channels, run, Path(scratch))
         except (Exception, SystemExit) as error:
             return Outcome(error=describe(error))
-    return Outcome(record, trained, [str(warning.message) for warning in caught])
+    return dataclasses.replace(outcome, warnings=[str(warning.message) for warning in caught])
 
 
 def describe(error: BaseException) -> str:
     """An error in one line."""
     ours = isinstance(error, InputError | MissingExtraError)
     return str(error) if ours else f"{type(error).__name__}: {error}"
-
-
-def _work(
-    job: Job, channels: np.ndarray | None, run: Files | None, scratch: Path
-) -> tuple[Table, Files]:
-    started, spec, trained = time.perf_counter(), job.policy.spec, {}
-    settings: dict[str, Any] = job.scenario.settings | {"channels": channels}
-    if run is not None:
-        spec = f"{unpack(run, scratch / 'run')}{spec}"
-    if job.policy.training is not None:
-        folder = trainer()(
-            out=scratch / "run",
-            scenario=make_scenario(**settings),
-            seed=job.seed,
-            **job.policy.training,
-        )
-        spec, trained = str(folder), pack(folder, "**/*")
-    comparison = compare(
-        {job.policy.name: spec},
-        episodes=job.episodes,
-        seed=job.seed if channels is None else 0,  # a recording has only one set of test slots
-        outage_rate=job.outage_rate,
-        **settings,
-    )
-    record = {
-        "job": job.settings(),
-        "scenario": comparison.scenario,
-        "first_episode_seed": comparison.first_episode_seed,
-        "packages": comparison.packages,
-        "seconds": time.perf_counter() - started,
-        "result": {
-            key: value
-            for key, value in comparison.policies[job.policy.name].items()
-            if key not in ("task", "options", "note")
-        },
-    }
-    return storage.as_stored(storage.stamp("sweep-job") | record), trained

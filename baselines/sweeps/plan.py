@@ -11,14 +11,14 @@ from typing import Any
 
 from baselines.sweeps.file import Table, read_sweep
 from baselines.sweeps.inputs import Inputs
-from baselines.sweeps.job import Case, Job, Player, trainer
+from baselines.sweeps.job import Case, Job, Player, renumbered, trainer
 from secenv import checks
 from secenv.channel.scenario import PRESETS, read_settings
 from secenv.channel.sources import AnyScenario, kept_to, make_scenario
 from secenv.checks import InputError
 from secenv.policies.lookup import parse_spec, policy_names, resolve
 from secenv.policies.policy import open_loop
-from secenv.support import safe_text, storage
+from secenv.support import storage
 
 _NOT_FOR_TRAINING = {
     *("algorithm", "policy", "scenario", "channels", "seed"),
@@ -33,12 +33,14 @@ class Plan:
     Attributes:
         sweep: What the file says.
         inputs: The recordings and run folders that jobs need.
+        modules: The module of each policy that is a user's own `module:callable`, by its name.
         jobs: In the order of the table: by scenario, grid point, policy and seed.
     """
 
     def __init__(self, path: storage.PathLike) -> None:
         s = self.sweep = read_sweep(Path(path))
         self.inputs, self._home, self._bases = Inputs(), Path(path).parent, {}
+        self.modules: dict[str, str] = {}
         self._cases: list[Case] = []
         for name, table in s.scenarios.items():
             with _about(f"scenario {name!r}"):
@@ -46,7 +48,7 @@ class Plan:
                 self._cases += self._expand(name, self._bases[name])
         players = [self._player(name, table) for name, table in s.policies.items()]
         self.jobs = [
-            Job(_job_name(index, case, player, seed), case, player, seed, s.episodes, s.outage_rate)
+            renumbered(Job("", case, player, seed, s.episodes, s.outage_rate), index)
             for index, (case, player, seed) in enumerate(
                 itertools.product(self._cases, players, s.seeds)
             )
@@ -124,7 +126,8 @@ class Plan:
         if is_run:
             return Player(name, options, self.inputs.add_run(head, folder))
         if ":" in head:
-            self.inputs.note_module(head.partition(":")[0])
+            self.modules[name] = head.partition(":")[0].removesuffix(".py")
+            self.inputs.note_module(self.modules[name])
         return Player(name, spec)
 
     def _training(self, table: Table) -> Table:
@@ -154,11 +157,6 @@ def _rehearse(training: Table, world: AnyScenario) -> None:
     """Train for one step: only the trainer knows which settings it takes."""
     with tempfile.TemporaryDirectory(prefix="secenv-job-") as scratch:
         trainer()(out=scratch, scenario=world, **training | {"steps": 1, "slots": 1})
-
-
-def _job_name(index: int, case: Case, player: Player, seed: int) -> str:
-    scenario, policy = safe_text.file_stem(case.name)[:40], safe_text.file_stem(player.name)
-    return f"{index:05}-{scenario}-{policy}-{seed}"
 
 
 @contextlib.contextmanager

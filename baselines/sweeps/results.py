@@ -12,6 +12,7 @@ from baselines.comparing.report import with_margin
 from baselines.comparing.statistics import interval, interval_over_seeds, serial_interval
 from baselines.sweeps.file import Table
 from baselines.sweeps.folder import read_records, read_settings
+from baselines.sweeps.job import number_of
 from secenv.support import safe_text, storage
 
 _LEADING = ("mean", "ci", "gain", "gain_ci", "episode_means")
@@ -25,16 +26,25 @@ class Results:
         settings: The sweep's settings.
         records: What each finished job stored.
         failures: The error of each job that failed in this run, by the job's name.
+        reused: How many of the jobs this run found finished, and did not do again.
     """
 
     settings: Table
     records: list[Table]
     failures: dict[str, str] = field(default_factory=dict)
+    reused: int = 0
 
     @classmethod
     def load(cls, folder: storage.PathLike) -> "Results":
-        """Read a sweep's folder, finished or not."""
-        return cls(read_settings(Path(folder)), read_records(Path(folder)))
+        """Read a sweep's folder, finished or not.
+
+        Args:
+            folder: The `out` of `run_sweep`.
+        """
+        settings = read_settings(Path(folder))
+        records = {number_of(r["job"]["name"]): r for r in read_records(Path(folder))}
+        listed = settings.pop("jobs", records)  # version 1 lists none, and has no others
+        return cls(settings, [records[number] for number in listed if number in records])
 
     @property
     def fields(self) -> list[str]:
@@ -52,7 +62,7 @@ class Results:
         for record, reference in self._pairs():
             job, result, gains = record["job"], record["result"], _gains(record, reference)
             rows.append(
-                _place(record)
+                self._place(record)
                 | {"seed": job["seed"], "episodes": len(result["episode_means"])}
                 | _flat("mean", "ci", _rates(record), record)
                 | _flat("gain", "gain_ci", gains, record)
@@ -65,8 +75,8 @@ class Results:
         """For each scenario, grid point and policy: `mean`, `ci`, `gain`, `gain_ci` over seeds."""
         groups = defaultdict(list)
         for record, reference in self._pairs():
-            groups[tuple(_place(record).values())].append((record, reference))
-        return [_over_seeds(pairs) for pairs in groups.values()]
+            groups[tuple(self._place(record).values())].append((record, reference))
+        return [self._place(pairs[0][0]) | _over_seeds(pairs) for pairs in groups.values()]
 
     def __str__(self) -> str:
         names, first = ["scenario", *self.fields, "policy", "seeds"], self.policies[0]
@@ -80,16 +90,37 @@ class Results:
                     with_margin(row["gain"], row["gain_ci"], "+.3f") if shown else "",
                 ]
             )
-        return (
-            f"{safe_text.table(rows)}\nSum secrecy rate in bit/s/Hz, ± 95 %. "
-            f"Gains are paired, over {safe_text.printable(first)}."
-        )
+        key = f"Sum secrecy rate in bit/s/Hz, ± 95 %. Gains are paired, over {first}."
+        return "\n".join([safe_text.table(rows), *map(safe_text.printable, [key, *self._notes()])])
+
+    def _notes(self) -> list[str]:
+        """What a reader needs beside the table: its settings, splits and unequal terms."""
+        shared = ", ".join(f"{key}={label(v)}" for key, v in self.settings["settings"].items())
+        notes = [f"Unless a scenario sets its own: {shared}."] if shared else []
+        for record in self.records:
+            job, played = record["job"], record["scenario"]
+            if played.get("split") in ("train", "test"):
+                side, share = "first", played["train_share"]
+                if played["split"] == "test":
+                    side, share = "last", 1 - share
+                notes.append(
+                    f"{job['scenario']['name']} plays only the {played['split']} split of its "
+                    f'channels, the {side} {share:.0%} of their slots; split = "all" plays all.'
+                )
+            if note := record["result"].get("note"):
+                notes.append(f"In {job['scenario']['name']}, {job['policy']['name']} {note}.")
+        return list(dict.fromkeys(notes))
+
+    def _place(self, record: Table) -> Table:
+        case = record["job"]["scenario"]
+        point = {key: _cell(case["point"][key]) for key in self.fields}
+        return {"scenario": case["name"], **point, "policy": record["job"]["policy"]["name"]}
 
     def _pairs(self) -> list[tuple[Table, Table | None]]:
         """Each record, with that of the first policy on the same episodes if it has finished."""
 
         def episodes(record: Table) -> tuple[Any, ...]:
-            *case, _ = _place(record).values()
+            *case, _ = self._place(record).values()
             return *case, record["job"]["seed"]
 
         first = self.policies[0]
@@ -102,13 +133,8 @@ def label(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _place(record: Table) -> Table:
-    case = record["job"]["scenario"]
-    point = {
-        key: json.dumps(value) if isinstance(value, list | dict) else value
-        for key, value in case["point"].items()
-    }
-    return {"scenario": case["name"], **point, "policy": record["job"]["policy"]["name"]}
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
 
 
 def _rates(record: Table) -> np.ndarray:
@@ -127,7 +153,7 @@ def _flat(name: str, bounds: str, values: np.ndarray | None, record: Table) -> T
 
 def _over_seeds(pairs: list[tuple[Table, Table | None]]) -> Table:
     record, rates = pairs[0][0], np.array([_rates(record) for record, _ in pairs])
-    row = _place(record) | {"seeds": len(pairs), "gain": None, "gain_ci": None}
+    row: Table = {"seeds": len(pairs), "gain": None, "gain_ci": None}
     row |= {"mean": float(rates.mean()), "ci": _interval(rates, record)}
     if paired := [(ours, theirs) for ours, theirs in pairs if theirs is not None]:
         gains = np.array([_gains(*pair) for pair in paired])
