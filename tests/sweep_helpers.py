@@ -1,6 +1,7 @@
 """Policies that misbehave on cue, and small tools for the sweep tests."""
 
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -34,6 +35,16 @@ def dies_once(csi):
 def held(csi):
     wait_until(Path(os.environ[CUES], "go").exists)
     return plain(csi)
+
+
+@functools.cache
+def _weight():
+    return float(Path(os.environ[CUES], "weight").read_text())
+
+
+def weighted(csi):
+    """A policy that loads its weights once, as users' do."""
+    return secenv.Precoder(_weight() * plain(csi).precoder.beams)
 
 
 def raises(csi):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from secenv.channel.files import load_channels
+from secenv.channel.files import read_channels
+from secenv.channel.files.labels import Channels
 from secenv.checks import InputError
 from secenv.support import limits, storage
 
@@ -26,14 +27,15 @@ class Inputs:
     def __init__(self) -> None:
         self.contents: dict[str, np.ndarray | Files] = {}
         self.digests: dict[str, str] = {}
-        self._read: dict[str, str] = {}
+        self._read: dict[str, tuple[str, Channels]] = {}
 
-    def add_channels(self, path: Path, variable: Any, axes: Any) -> str:
-        """Take in a channel file, and return its digest."""
+    def add_channels(self, path: Path, variable: Any, axes: Any) -> tuple[str, Channels]:
+        """Take in a channel file, and return its digest and what it holds."""
         if (key := repr((path, variable, axes))) not in self._read:
-            channels = load_channels(path, variable, axes)
-            digest = self._read[key] = _digest(str(channels.shape).encode(), channels.data)
-            self.contents[digest] = channels
+            channels = read_channels(path, variable, axes)
+            values = np.ascontiguousarray(channels.values)
+            digest = _digest(str(values.shape).encode(), values.data)
+            self._read[key], self.contents[digest] = (digest, channels), values
             name = path.name if path.name not in self.digests else f"{path.name} {len(self._read)}"
             self.digests[name] = digest
         return self._read[key]

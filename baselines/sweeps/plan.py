@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from secenv import checks
 from secenv.channel.scenario import PRESETS, read_settings
 from secenv.channel.sources import AnyScenario, kept_to, make_scenario
 from secenv.checks import InputError
+from secenv.model.layout import layout_of
 from secenv.policies.lookup import parse_spec, policy_names, resolve
 from secenv.policies.policy import open_loop
 from secenv.support import storage
@@ -25,6 +27,7 @@ _NOT_FOR_TRAINING = {
     *("out", "resume", "overwrite", "progress"),
 }
 _FILE_KEYS = ("channels", "variable", "axes")
+_USERS_OF_AN_ARRAY = 2
 
 
 class Plan:
@@ -92,14 +95,27 @@ class Plan:
             point = dict(zip(grid, values, strict=True))
             settings, digest = base | self._located(point), None
             if "channels" in settings:
-                file, variable, axes = (settings.pop(key, None) for key in _FILE_KEYS)
-                digest = self.inputs.add_channels(Path(str(file)), variable, axes)
+                digest, settings = self._take_channels(settings)
             spelt = self._world(Case(name, point, settings, digest)).settings()
             point |= {key: spelt[key] for key in point.keys() & settings.keys()}
             if (key := storage.to_json(point)) in cases:
                 raise InputError(f"[grid] gives {point} twice; list each value once.")
             cases[key] = Case(name, point, settings, digest)
         return list(cases.values())
+
+    def _take_channels(self, given: Table) -> tuple[str, Table]:
+        """A file's digest, and the settings under which its bare array plays as the file would."""
+        file, variable, axes = (given.get(key) for key in _FILE_KEYS)
+        digest, channels = self.inputs.add_channels(Path(str(file)), variable, axes)
+        settings = {key: value for key, value in given.items() if key not in _FILE_KEYS}
+        if channels.user_rows is not None and "users" not in settings:
+            each = checks.whole("user_antennas", settings.get("user_antennas", 1), 1)
+            if (users := channels.user_rows // each) != _USERS_OF_AN_ARRAY:
+                settings["users"] = users
+        layout = layout_of(make_scenario(**settings, channels=channels.values))
+        if doubt := channels.doubt(layout.user_rows, layout.rows):
+            warnings.warn(f"{file}: {doubt}", stacklevel=1)
+        return digest, settings
 
     def _world(self, case: Case) -> AnyScenario:
         if "scenario" in case.settings:

@@ -15,6 +15,7 @@ from sweep_helpers import CUES, doomed_driver, job_files, wait_until, write_swee
 from baselines import compare
 from baselines.comparing.statistics import interval, interval_over_seeds
 from baselines.sweeps import Results, local, run_sweep
+from baselines.sweeps.job import Job
 from baselines.sweeps.plots import plot_pages
 from secenv import InputError
 from secenv.cli import main
@@ -93,8 +94,8 @@ def test_a_rerun_does_only_what_is_missing(swept, tmp_path, monkeypatch):
     out, asked = shutil.copytree(swept.out, tmp_path / "out"), []
     next(out.glob("jobs/00001-*")).unlink()
 
-    def run_nothing(jobs, *_):
-        asked.extend(job.name[:5] for job in jobs)
+    def run_nothing(jobs, **_):
+        asked.extend(job.name[:5] for job in jobs if type(job) is Job)
         yield from ()
 
     monkeypatch.setattr(local, "run_locally", run_nothing)
@@ -162,6 +163,6 @@ def test_the_version_1_folder_opens():
 def test_a_newer_version_is_refused(tmp_path, pattern):
     out = shutil.copytree(SAMPLES / "sweep-v1", tmp_path / "out")
     path = next(out.glob(pattern))
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 99}))
     with pytest.raises(InputError, match="Upgrade secenv"):
         run_sweep(SAMPLES / "sweep-v1.toml", out)

@@ -3,12 +3,13 @@
 import os
 import shutil
 import socket
+import threading
 from unittest import mock
 
 import numpy as np
 import pytest
 from helpers import gaussian
-from sweep_helpers import CUES, doomed_driver, job_files, write_sweep
+from sweep_helpers import CUES, doomed_driver, job_files, wait_until, write_sweep
 
 from baselines.sweeps import cluster, run_sweep
 from baselines.sweeps.plan import Plan
@@ -43,7 +44,7 @@ def cues(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def scheduler(cues, contacted):
+def machines(cues, contacted):
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(
@@ -54,19 +55,24 @@ def scheduler(cues, contacted):
             dashboard_address=None,
         ) as running,
     ):
-        yield running.scheduler_address
+        yield running
+
+
+@pytest.fixture(scope="module")
+def scheduler(machines):
+    return machines.scheduler_address
 
 
 @pytest.fixture
 def far(tmp_path, scheduler, monkeypatch):
     """Run a `recorded_sweep` on the cluster, with its files deleted before any job starts."""
-    engine = cluster.run_on_cluster
+    engine = cluster.Cluster.run
 
-    def without_files(*arguments):
-        shutil.rmtree(tmp_path / "home")
-        return engine(*arguments)
+    def without_files(*arguments, **options):
+        shutil.rmtree(tmp_path / "home", ignore_errors=True)
+        return engine(*arguments, **options)
 
-    monkeypatch.setattr(cluster, "run_on_cluster", without_files)
+    monkeypatch.setattr(cluster.Cluster, "run", without_files)
     return lambda policies, out: run_sweep(
         recorded_sweep(tmp_path, policies), tmp_path / out, scheduler=scheduler
     )
@@ -153,3 +159,56 @@ def test_an_absent_scheduler_is_a_clear_error(tmp_path, contacted):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="cannot reach a scheduler"):
             run_sweep(file, tmp_path / "out", scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")
+
+
+def test_workers_load_a_policy_s_new_weights(tmp_path, scheduler, cues):
+    file, out = (
+        write_sweep(tmp_path, f"policies = ['sweep_helpers:weighted']{SMALL}"),
+        tmp_path / "o",
+    )
+    (cues / "weight").write_text("1")
+    (before,) = run_sweep(file, out, scheduler=scheduler).rows()
+    (cues / "weight").write_text("0.1")
+    with pytest.raises(InputError, match="plays differently"):
+        run_sweep(file, out, scheduler=scheduler)
+    (after,) = run_sweep(file, out, scheduler=scheduler, redo="all").rows()
+    assert after["mean"] < before["mean"]
+
+
+def test_mismatched_versions_are_named_when_the_cluster_fails(tmp_path, scheduler, monkeypatch):
+    versions = distributed.Client.get_versions
+
+    def with_an_old_scheduler(client):
+        found = versions(client)
+        found["scheduler"]["packages"]["distributed"] = "2020.1.0"
+        return found
+
+    monkeypatch.setattr(distributed.Client, "get_versions", with_an_old_scheduler)
+    monkeypatch.setattr(distributed.Future, "cancelled", lambda _: True)
+    named = "mismatched.*the scheduler has Dask 2020.1.0"
+    with pytest.warns(UserWarning, match=named), pytest.raises(InputError, match=named):
+        run_sweep(
+            write_sweep(tmp_path, f"policies = ['rzf']{SMALL}"), tmp_path / "o", scheduler=scheduler
+        )
+
+
+def test_a_sweep_stops_once_the_last_worker_has_gone(tmp_path, machines, cues, monkeypatch):
+    monkeypatch.setattr(cluster, "_RESTART_S", 0)
+    monkeypatch.setattr(cluster, "_LOOK_EVERY_S", 0.02)
+    (cues / "go").unlink(missing_ok=True)
+    file = write_sweep(tmp_path, f"policies = ['rzf', 'sweep_helpers:held']{SMALL}")
+
+    def dismiss():
+        wait_until(lambda: job_files(tmp_path / "o"))
+        machines.scale(0)
+
+    (thread := threading.Thread(target=dismiss)).start()
+    with (
+        pytest.warns(UserWarning, match="stops unless"),
+        pytest.raises(InputError, match=r"last worker .* has gone"),
+    ):
+        run_sweep(file, tmp_path / "o", scheduler=machines.scheduler_address, workers=1, wait_s=1)
+    thread.join()
+    (cues / "go").touch()
+    machines.scale(1)
+    assert len(job_files(tmp_path / "o")) == 1

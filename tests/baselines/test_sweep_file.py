@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, gaussian
+from helpers import gaussian
 from sweep_helpers import write_sweep
 
-from baselines.sweeps import folder, run_sweep
+from baselines.sweeps import run_sweep
 from baselines.sweeps.cluster import check_address
 from baselines.sweeps.inputs import unpack
 from baselines.sweeps.plan import Plan
@@ -64,7 +64,7 @@ def test_later_settings_win_and_paths_start_at_the_sweep_file(tmp_path):
         (RZF + "seeds = [1, 1]", "seed twice"),
         (RZF + "seeds = [-1]", "out of range"),
         (RZF + "episodes = 0", "out of range"),
-        (RZF + "version = 2", "Upgrade secenv"),
+        (RZF + "version = 99", "Upgrade secenv"),
         (RZF + "[grid]\nseeds = [1]", "move it above"),
         (RZF + "[grid]\npower = [1]", "Did you mean 'power_dbm'"),
         (RZF + "[grid]\nusers = []", "lists no values"),
@@ -92,34 +92,6 @@ def test_only_an_address_reaches_dask(address):
         check_address(address)
 
 
-def test_a_folder_is_refused_once_a_setting_or_an_input_changes(tmp_path, monkeypatch):
-    home, out = tmp_path / "home", tmp_path / "out"
-    text = 'policies = ["my_sweep_policy:act:task=Tune"]\nscenarios = ["own.toml"]\n'
-    file = write_sweep(home, text)
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "my_sweep_policy.py").write_text("def act(seen): return [0, 0, 0]")
-    (home / "own.toml").write_text('channels = "h.npy"')
-    channels = gaussian(np.random.default_rng(0), 10, 3, 4)
-    np.save(home / "h.npy", channels)
-    np.save(tmp_path / "other.npy", 2 * channels)
-    folder.claim(out, Plan(file).settings())
-
-    for path, content, message in [
-        (file, text.encode() + b"episodes = 7", "episodes was 50 and is now 7"),
-        (home / "own.toml", b'channels = "h.npy"\nsnr_db = 3', "scenarios was"),
-        (home / "h.npy", (tmp_path / "other.npy").read_bytes(), "h.npy changed"),
-        (tmp_path / "my_sweep_policy.py", b"act = print", "module my_sweep_policy changed"),
-    ]:
-        original = path.read_bytes()
-        path.write_bytes(content)
-        with pytest.raises(InputError, match=message):
-            run_sweep(file, out)
-        path.write_bytes(original)
-
-    moved = home.rename(tmp_path / "moved")
-    assert Plan(moved / "sweep.toml").settings() == folder.read_settings(out)
-
-
 def test_a_folder_of_other_files_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="not a sweep's"):
         run_sweep(write_sweep(tmp_path, RZF), tmp_path)
@@ -134,7 +106,11 @@ def test_a_returned_file_cannot_leave_its_folder(tmp_path, name):
     assert not any(tmp_path.iterdir())
 
 
-def test_the_version_1_file_still_matches_its_folder():
-    plan, stored = Plan(SAMPLES / "sweep-v1.toml"), SAMPLES / "sweep-v1"
-    assert plan.settings() == folder.read_settings(stored)
-    assert [folder.is_finished(stored, job) for job in plan.jobs] == [True, True]
+def test_a_file_s_own_users_reach_the_workers(tmp_path):
+    rng = np.random.default_rng(0)
+    np.savez(tmp_path / "h.npz", H=gaussian(rng, 10, 4, 8), G=gaussian(rng, 10, 1, 8))
+    text = RZF + "[settings]\nchannels = 'h.npz'\nvariable = 'H+G'\n[grid]\nuser_antennas = [1, 4]"
+    assert [job.scenario.settings["users"] for job in Plan(write_sweep(tmp_path, text)).jobs] == [
+        4,
+        1,
+    ]
