@@ -12,7 +12,7 @@ from secenv.support import safe_text
 
 @dataclass
 class Sweep:
-    """Run a grid of scenarios, policies or trainings, and seeds; run again, it does the rest."""
+    """Run a grid of scenarios, policies or trainings, and seeds; finished jobs are reused."""
 
     file: Annotated[str, tyro.conf.Positional, tyro.conf.arg(metavar="FILE.toml")]
     """The sweep file."""

@@ -2,8 +2,21 @@
 
 import textwrap
 from dataclasses import dataclass
+from importlib import metadata
+from typing import TYPE_CHECKING
 
-from secenv.support.safe_text import printable
+from secenv.support.plugins import load_entry_point
+from secenv.support.safe_text import pad, printable
+
+if TYPE_CHECKING:
+    from secenv.channel.scenario import Scenario
+
+_NAME_COLUMNS, _LINE_COLUMNS = 24, 100
+_KINDS = ["solvers", "rules", "agents"]
+_OWN = {
+    "FOLDER": "a run that `secenv train` wrote",
+    "module:callable": "your own function or Policy",
+}
 
 
 @dataclass
@@ -13,24 +26,46 @@ class List:
     def run(self) -> None:
         from secenv.channel.scenario import PRESETS, Scenario
         from secenv.envs.loop import TASKS
-        from secenv.policies.lookup import policy_names
 
-        tasks = {f"secenv/{n}-v0": str(task.__doc__).splitlines()[0] for n, task in TASKS.items()}
-        presets = {}
-        for name, changes in PRESETS.items():
-            s = Scenario(**changes)
-            power = s.power_dbm if isinstance(s.power_dbm, tuple) else (s.power_dbm,)
-            presets[name] = (
-                f"(N, K, M) = {s.antennas, s.users, s.eavesdroppers}, "
-                f"{' to '.join(f'{p:g}' for p in power)} dBm, {s.csi} CSI, {s.slot_s:g} s slots"
-            )
-        others = {
-            "FOLDER": "a run that `secenv train` wrote",
-            "module:callable": "your own function or Policy",
-        }
-        sections = {"Tasks": tasks, "Presets": presets, "Policies": policy_names() | others}
-        for title, lines in sections.items():
-            print(title)
-            for name, line in lines.items():
-                text = f"  {printable(name):22}{printable(line)}"
-                print(textwrap.fill(text, 100, subsequent_indent=" " * 24))
+        _show(
+            "Tasks, for gym.make and `secenv train --task`",
+            {f"secenv/{n}-v0": str(task.__doc__).splitlines()[0] for n, task in TASKS.items()},
+        )
+        _show(
+            "Presets, for --scenario, with (antennas, users, eavesdroppers)",
+            {name: _describe(Scenario(**changes)) for name, changes in PRESETS.items()},
+        )
+        loaders = {entry.name: entry for entry in metadata.entry_points(group="secenv.policies")}
+        for kind in dict.fromkeys([*(kind for kind in _KINDS if kind in loaders), *loaders]):
+            _show(f"Policies: {kind}", dict(load_entry_point(loaders[kind]).names()))
+        _show("Policies: your own", _OWN)
+        print("Give a policy to `secenv compare`, `curve` or `run`; options go as js-gpip:alpha=1.")
+
+
+def _show(title: str, lines: dict[str, str]) -> None:
+    print(printable(title))
+    for name, line in lines.items():
+        text = pad(f"  {printable(name)} ", _NAME_COLUMNS) + printable(line)
+        print(textwrap.fill(text, _LINE_COLUMNS, subsequent_indent=" " * _NAME_COLUMNS))
+    print()
+
+
+def _describe(s: "Scenario") -> str:
+    level, unit = (s.power_dbm, "dBm") if s.snr_db is None else (s.snr_db, "dB SNR")
+    ends = level if isinstance(level, tuple) else (level,)
+    parts = [
+        f"{s.antennas, s.users, s.eavesdroppers}",
+        f"{' to '.join(f'{end:g}' for end in ends)} {unit}",
+        f"{s.csi} CSI",
+    ]
+    if s.fading != "one-ring":
+        parts.append(f"{s.fading.capitalize()} fading")
+    if s.rice_db is not None:
+        parts.append(f"a line of sight with a Rice factor of {s.rice_db:g} dB")
+    if s.user_antennas == s.eavesdropper_antennas > 1:
+        parts.append(f"{s.user_antennas} antennas a receiver")
+    if s.colluding:
+        parts.append("eavesdroppers that pool their antennas")
+    if s.slot_s != type(s).slot_s:
+        parts.append(f"slots of {1000 * s.slot_s:g} ms instead of {1000 * type(s).slot_s:g}")
+    return ", ".join(parts)

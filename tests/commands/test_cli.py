@@ -38,7 +38,7 @@ def test_version(capsys):
 
 def test_list_names_tasks_presets_and_policies(capsys):
     assert main(["list"]) == 0
-    names = {line.split()[0] for line in capsys.readouterr().out.splitlines()}
+    names = {line.split()[0] for line in capsys.readouterr().out.splitlines() if line}
     assert {*(f"secenv/{task}-v0" for task in TASKS), *PRESETS, *SOLVERS} <= names
 
 
