@@ -58,7 +58,7 @@ def run_sweep(
         raise InputError(f"redo={redo!r} is no text; give one or a list, such as ['rzf'].")
     with outputs.claim_folder(out, overwrite=True) as out:
         earlier = folder.earlier_settings(out)
-        plan = Plan(file)
+        plan = Plan(file, earlier)
         matching = reuse.match(plan.jobs, out, words)
         with _engine(plan, scheduler, workers, wait_s) as engine:
             _check_own_policies(engine, plan, matching, earlier, out)

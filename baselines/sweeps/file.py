@@ -44,8 +44,11 @@ def read_sweep(path: Path) -> SweepFile:
     settings, grid = (_fields(name, given.get(name, {})) for name in ("settings", "grid"))
     if "policies" not in given:
         raise InputError(f'{path} lists no policies; add policies = ["js-gpip", "rzf"].')
+    scenarios = (
+        _named("scenarios", given["scenarios"], ["scenario"]) if "scenarios" in given else {}
+    )
     sweep = SweepFile(
-        scenarios=_named("scenarios", given.get("scenarios", "default"), ["scenario"]),
+        scenarios=scenarios,
         policies=_named("policies", given["policies"], ["policy", "train"]),
         settings=settings,
         grid={field: _values(field, values) for field, values in grid.items()},
@@ -106,7 +109,7 @@ def _named(kind: str, given: Any, heads: list[str]) -> dict[str, Table]:
 
 
 def _check_size(sweep: SweepFile) -> None:
-    sides = [sweep.scenarios, *sweep.grid.values(), sweep.policies, sweep.seeds]
+    sides = [sweep.scenarios or [0], *sweep.grid.values(), sweep.policies, sweep.seeds]
     if (jobs := math.prod(map(len, sides))) > limits.GRID_JOBS:
         raise InputError(
             f"the sweep has {jobs:,} jobs, over the limit of {limits.GRID_JOBS:,}. "

@@ -18,7 +18,7 @@ from secenv.channel.scenario import PRESETS, read_settings
 from secenv.channel.sources import AnyScenario, kept_to, make_scenario
 from secenv.checks import InputError
 from secenv.model.layout import layout_of
-from secenv.policies.lookup import parse_spec, policy_names, resolve
+from secenv.policies.lookup import default_scenario, parse_spec, policy_names, resolve
 from secenv.policies.policy import open_loop
 from secenv.support import storage
 
@@ -33,6 +33,8 @@ _USERS_OF_AN_ARRAY = 2
 class Plan:
     """A sweep, expanded. Paths in its file are relative to that file.
 
+    `earlier` holds the settings that its folder was last run with, if any.
+
     Attributes:
         sweep: What the file says.
         inputs: The recordings and run folders that jobs need.
@@ -40,12 +42,14 @@ class Plan:
         jobs: In the order of the table: by scenario, grid point, policy and seed.
     """
 
-    def __init__(self, path: storage.PathLike) -> None:
+    def __init__(self, path: storage.PathLike, earlier: Table | None = None) -> None:
         s = self.sweep = read_sweep(Path(path))
         self.inputs, self._home, self._bases = Inputs(), Path(path).parent, {}
         self.modules: dict[str, str] = {}
         self._cases: list[Case] = []
-        for name, table in s.scenarios.items():
+        unnamed = not s.scenarios or any("scenario" not in t for t in s.scenarios.values())
+        self._preset = self._usual_preset(earlier) if unnamed else None
+        for name, table in (s.scenarios or {str(self._preset): {}}).items():
             with _about(f"scenario {name!r}"):
                 self._bases[name] = self._base(table)
                 self._cases += self._expand(name, self._bases[name])
@@ -68,9 +72,34 @@ class Plan:
             "scenarios": [{"name": name} | base for name, base in bases.items()],
             "policies": [{"name": name} | table for name, table in s.policies.items()],
             "grid": [{"field": field, "values": values} for field, values in s.grid.items()],
+            "preset": self._preset,
             "inputs": self.inputs.digests,
         }
         return storage.as_stored(settings)
+
+    def _usual_preset(self, earlier: Table | None) -> str:
+        """The preset where the file names none: as in `compare`, unless the folder has another."""
+        s, specs = self.sweep, []
+        if "channels" in s.settings or "channels" in s.grid:
+            return "default"
+        for name, table in s.policies.items():
+            if "train" not in table:
+                spec = table.get("policy", name)
+                is_run = self._path(parse_spec(spec)[0]).is_dir() and spec not in policy_names()
+                specs.append(str(self._path(spec)) if is_run else spec)
+            elif str(table.get("task")).lower() in ("track", "secenv/track-v0"):
+                specs.append("schedule")  # stands for the Track agent that is yet to be trained
+        usual = "default"
+        with contextlib.suppress(InputError):  # `_player` reports it, with the policy's name
+            usual = default_scenario(specs, s.settings)
+        kept = usual if earlier is None else earlier.get("preset", "default") or usual
+        if kept != usual:
+            warnings.warn(
+                f"this folder's jobs play {kept!r}, so the sweep goes on with it; a new one would "
+                f'take {usual!r} for these policies. To play that, add scenarios = ["{usual}"].',
+                stacklevel=1,
+            )
+        return kept
 
     def _path(self, text: Any) -> Path:
         if not isinstance(text, str) or "\0" in text:
@@ -84,7 +113,7 @@ class Plan:
 
     def _base(self, table: Table) -> Table:
         own = self.sweep.settings | table
-        source = own.pop("scenario", "default")
+        source = own.pop("scenario", "default" if "channels" in own else self._preset)
         path = self._path(source)
         is_file = source.lower() not in PRESETS and (path.suffix or path.is_file())
         return read_settings(path if is_file else source) | self._located(own)

@@ -96,7 +96,9 @@ class Results:
     def _notes(self) -> list[str]:
         """What a reader needs beside the table: its settings, splits and unequal terms."""
         shared = ", ".join(f"{key}={label(v)}" for key, v in self.settings["settings"].items())
-        notes = [f"Unless a scenario sets its own: {shared}."] if shared else []
+        notes = (
+            [f"Scenarios are played with {shared}, unless they set their own."] if shared else []
+        )
         for record in self.records:
             job, played = record["job"], record["scenario"]
             if played.get("split") in ("train", "test"):

@@ -15,7 +15,7 @@ FILE_BYTES = 4 << 30
 TEXT_BYTES = 16 << 20
 """The size of a settings file."""
 WORK_BYTES = 8 << 30
-"""The arrays that one call needs. Sizes that are allowed singly can pass this together."""
+"""The arrays that one call needs. Sizes that are allowed singly can exceed this together."""
 
 
 def check_work(size: float, what: str) -> None:

@@ -178,13 +178,17 @@ def test_workers_load_a_policy_s_new_weights(tmp_path, scheduler, cues):
 def test_mismatched_versions_are_named_when_the_cluster_fails(tmp_path, scheduler, monkeypatch):
     versions = distributed.Client.get_versions
 
+    def drop_the_connection(machines, stream):
+        machines._client.close()
+        machines._has_workers()
+
     def with_an_old_scheduler(client):
         found = versions(client)
         found["scheduler"]["packages"]["distributed"] = "2020.1.0"
         return found
 
     monkeypatch.setattr(distributed.Client, "get_versions", with_an_old_scheduler)
-    monkeypatch.setattr(distributed.Future, "cancelled", lambda _: True)
+    monkeypatch.setattr(cluster.Cluster, "_wait_for", drop_the_connection)
     named = "mismatched.*the scheduler has Dask 2020.1.0"
     with pytest.warns(UserWarning, match=named), pytest.raises(InputError, match=named):
         run_sweep(

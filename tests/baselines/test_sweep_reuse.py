@@ -167,3 +167,16 @@ def test_the_new_settings_can_be_swept(sweep):
     alone, pooled = sweep(["rzf"], more).rows()
     expected = compare(["rzf"], "mimo", episodes=2, slots=2, snr_db=0, colluding=True)
     assert alone["mean"] > pooled["mean"] == expected.policies["rzf"]["mean"]
+
+
+def test_track_policies_play_tracking_unless_the_folder_has_begun_on_another(sweep):
+    (record,) = sweep(["schedule"], out="fresh").records
+    assert (record["job"]["scenario"]["name"], record["scenario"]["slot_s"]) == ("tracking", 0.002)
+    sweep(["rzf"])
+    with pytest.warns(UserWarning, match="a new one would take 'tracking'"):
+        assert sweep(["rzf", "schedule"]).reused == 1
+
+
+def test_the_version_2_folder_opens_in_the_order_of_its_table():
+    rows = Results.load(SAMPLES / "sweep-v2").rows()
+    assert [(row["power_dbm"], row["job"][:5]) for row in rows] == [(0, "00002"), (10, "00000")]

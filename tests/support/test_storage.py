@@ -1,9 +1,13 @@
 """Results are written whole or not at all, and names stay text."""
 
 import errno
+import re
 import shutil
+import zipfile
+from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from secenv import InputError
@@ -36,3 +40,19 @@ def test_a_file_stem_stays_in_its_folder(name, tmp_path):
 def test_formulas_become_text_and_negative_numbers_stay_numbers(tmp_path):
     storage.write_csv(tmp_path / "t.csv", [{"=key": " @sum", "n": -1.5}, {"=key": "-x", "m": None}])
     assert (tmp_path / "t.csv").read_text() == "'=key,n,m\n' @sum,-1.5,\n'-x,,\n"
+
+
+def test_arrays_are_stored_alone_and_a_stray_keyword_is_ignored(tmp_path):
+    storage.write_arrays(tmp_path / "new.npz", storage.stamp("state"), {"x": [1, 2]})
+    with np.load(tmp_path / "new.npz") as stored:
+        assert set(stored) == {"header", "x"}
+    old = shutil.copy(tmp_path / "new.npz", tmp_path / "old.npz")
+    with zipfile.ZipFile(old, "a") as archive, archive.open("allow_pickle.npy", "w") as file:
+        np.save(file, False)
+    assert list(storage.read_arrays(old, "state")[1]) == ["x"]
+
+
+def test_the_docs_list_every_format_at_its_version():
+    page = (Path(__file__).parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
+    listed = re.findall(r"\| `secenv-([\w-]+)` \| (\d+) \|", page)
+    assert {kind: int(version) for kind, version in listed} == storage.FORMATS
