@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         torch_policy,
         training_batches,
     )
+    from agents.rl.policy import sb3_policy
     from agents.rl.vec_env import make_vec_env
     from agents.training import train
 
@@ -19,6 +20,7 @@ __all__ = [
     "TensorLink",
     "make_vec_env",
     "rates",
+    "sb3_policy",
     "to_tensors",
     "torch_policy",
     "train",
@@ -26,6 +28,7 @@ __all__ = [
 ]
 _HOMES = dict.fromkeys(__all__, "precoders.differentiable") | {
     "make_vec_env": "rl.vec_env",
+    "sb3_policy": "rl.policy",
     "train": "training",
 }
 __getattr__, __dir__ = lazy_names(__name__, _HOMES, extra="agents")

@@ -5,8 +5,10 @@ from pathlib import Path
 from agents import runs
 from baselines.comparing.evaluation import evaluate
 from baselines.rules import schedule
+from secenv.channel.naming import scenario_name
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.envs.loop import TASKS
+from secenv.model.layout import layout_of
 from secenv.policies.lookup import resolve
 from secenv.policies.policy import Policy
 from secenv.support import plotting, safe_text, storage
@@ -30,11 +32,12 @@ def validate(policy: Policy, run: runs.Run, scenario: AnyScenario) -> float:
 
 def measure_baselines(run: runs.Run, scenario: AnyScenario) -> dict[str, float]:
     """The validation rates of the rivals that suit the run's task."""
-    names = {
-        "perfect": ["js-gpip", "oracle"],
-        "covariance": ["js-gpip-cov"],
-        "delayed": ["js-gpip", "js-gpip-robust"],
-    }[scenario.csi]
+    names = {"perfect": ["js-gpip", "oracle"], "covariance": ["js-gpip-cov"]}.get(
+        scenario.csi, ["js-gpip", "js-gpip-robust"]
+    )
+    if scenario.csi != "perfect" and layout_of(scenario).has_arrays:
+        names = [name for name in names if name == "js-gpip"]
+    names.append("js-gpip-damped")
     if run.task == "PowerSplit":
         beamformer = run.options["beamformer"]
         search = {"rzf": "rzf-ns", "mrt": "mrt-ns", "gpip": "gpip-ns"}.get(beamformer)
@@ -59,7 +62,8 @@ def write_curve(run: runs.Run, folder: Path) -> None:
     axes.plot(steps, rates, "o-", markersize=3, color=plotting.COLOURS[0], label=run.algorithm)
     for colour, (name, rate) in zip(plotting.COLOURS[1:], run.baselines.items(), strict=False):
         axes.axhline(rate, color=colour, linestyle="--", label=safe_text.plot_label(name))
-    title = f"{run.algorithm} on {run.task}, seed {run.seed}: validation episodes"
+    title = f"{run.algorithm} on {run.task}, seed {run.seed}: validation episodes of\n"
+    title += plotting.label(scenario_name(run.scenario), 60)
     axes.set(xlabel="training steps", ylabel=plotting.RATE_LABEL, title=title)
     plotting.tidy(axes)
     figure.legend(loc="outside right center", frameon=False)

@@ -1,4 +1,4 @@
-"""Tuned settings for each algorithm and task.
+"""Tuned settings for each RL algorithm and task. Networks trained by gradient bring their own.
 
 A few keys are ours, and the others go to the algorithm's constructor:
 
@@ -9,16 +9,20 @@ reward_scale: rewards are multiplied by this.
 reference_share: on PowerSplit, the rate of this share of noise on the same slot is subtracted from
     the reward. It follows the agent's rate more closely than JS-GPIP's does.
 net_arch, log_std_init: the network.
-learning_rate: falls linearly to zero over the run.
+learning_rate: falls linearly over the run, and would reach zero one update after its end.
+
+PPO's `target_kl` is only a brake. It ends an update that has run away, as one on hundreds of action
+entries can, before its probability ratios overflow.
 """
 
 import re
 from typing import Any
 
+from agents.precoders.gradient import RECIPES, recipe
 from secenv import checks
 from secenv.checks import InputError
 
-ALGORITHMS = ("ppo", "sac", "td3", "dqn", "unfolded")
+ALGORITHMS = ("ppo", "sac", "td3", "dqn", *RECIPES)
 
 _SHARED = {"episode_slots": 4, "reward_scale": 1.0, "gamma": 0.0, "net_arch": [128, 128]}
 _REPLAY = _SHARED | {
@@ -45,6 +49,7 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
         "ent_coef": 0.0,
         "vf_coef": 0.5,
         "max_grad_norm": 0.5,
+        "target_kl": 1.0,
         "log_std_init": -1.0,
     },
     "sac": _REPLAY | {"ent_coef": "auto_0.05", "tau": 0.02},
@@ -55,15 +60,6 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
         "exploration_fraction": 0.5,
         "exploration_final_eps": 0.1,
         "target_update_interval": 4096,
-    },
-    "unfolded": {
-        "steps": 3000,
-        "batch_size": 64,
-        "learning_rate": 3e-3,
-        "iterations": 6,
-        "width": 48,
-        "modes": None,
-        "vary_sizes": True,
     },
 }
 _BY_TASK: dict[str, dict[str, Any]] = {
@@ -80,15 +76,27 @@ _RANGES: dict[str, tuple[float, float]] = {
     "learning_starts": (0, 10**12),
     "gradient_steps": (-1, 10**7),
     "log_std_init": (-20, 5),
-    **dict.fromkeys(("reward_scale", "ent_coef", "vf_coef", "max_grad_norm"), (0, 1e6)),
+    **dict.fromkeys(
+        ("reward_scale", "ent_coef", "vf_coef", "max_grad_norm", "target_kl"), (0, 1e6)
+    ),
 }
 """Other counts are at least 1, and other real settings lie from 0 to 1."""
+_NEVER_ZERO = (
+    "learning_rate",
+    "gradient_steps",
+    "max_grad_norm",
+    "reward_scale",
+    "clip_range",
+    "target_kl",
+)
 
 
 def hyperparameters(algorithm: str, task: str, changes: dict[str, Any]) -> dict[str, Any]:
     """The defaults with a user's changes, each checked to be of its default's kind."""
-    settings = dict(_BY_ALGORITHM[algorithm])
-    if algorithm != "unfolded":
+    if algorithm in RECIPES:
+        settings = dict(recipe(algorithm).DEFAULTS)
+    else:
+        settings = dict(_BY_ALGORITHM[algorithm])
         settings |= {key: v for key, v in _BY_TASK.get(task, {}).items() if key in settings}
     if task == "PowerSplit":
         settings["reference_share"] = 0.3
@@ -97,6 +105,8 @@ def hyperparameters(algorithm: str, task: str, changes: dict[str, Any]) -> dict[
         if key not in settings:
             raise checks.unknown(f"{algorithm} hyperparameter", key, settings)
         settings[key] = _like(key, value, settings[key])
+        if key in _NEVER_ZERO and settings[key] == 0:
+            raise InputError(f"with {key}=0 nothing is learned; give more, or leave it out.")
     return settings
 
 
@@ -118,10 +128,8 @@ def _like(key: str, value: Any, default: Any) -> Any:
 
 def task_options(algorithm: str, task: str) -> dict[str, Any]:
     """The environment's options, unless the user gives others."""
-    if algorithm == "unfolded":
-        return {}
     return {
         # JS-GPIP's rate is a good baseline only for agents whose rate moves with it.
-        "reward": "advantage" if task in ("Tune", "Track") else "secrecy",
+        "reward": "advantage" if task in ("Tune", "Track", "Steer") else "secrecy",
         "discrete": algorithm == "dqn" or (algorithm, task) == ("ppo", "Track"),
     } | ({"noise_columns": 0} if task == "Precode" else {})

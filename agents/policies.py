@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from agents import fit, runs
+from agents.precoders import unfolded_shipped
 from secenv import checks
 from secenv.channel.sources import AnyScenario
 from secenv.checks import InputError
@@ -16,17 +18,22 @@ class AgentLoader:
     """Policies such as "unfolded" and "runs/ppo"."""
 
     def names(self) -> dict[str, str]:
-        return {"unfolded": "six GPI iterations with learned corrections (extra: agents)"}
+        return {"unfolded": unfolded_shipped.SUMMARY}
 
     def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
         # A folder that happens to bear a solver's name is reached as ./name.
         folder = SHIPPED / name if name in self.names() else Path(name)
         is_path = "/" in name and ":" not in name[2:]
-        if name.lower() in SOLVERS or not (is_path or (folder / "run.json").is_file()):
+        if name.lower() in SOLVERS or not (is_path or (folder / runs.SETTINGS).is_file()):
             return None
         if options:
             raise InputError(f"{name} takes no options; leave out {', '.join(options)}.")
-        return checks.require("agents.learners", "agents").load_policy(folder, scenario)
+        if name == "unfolded":
+            return unfolded_shipped.load_policy(folder, scenario)
+        policy = checks.require("agents.learners", "agents").load_policy(folder, scenario)
+        if name not in self.names():  # the shipped agents are meant for any scenario
+            fit.note_differences(runs.Run.load(folder), folder, scenario)
+        return policy
 
 
 loader = AgentLoader()

@@ -2,19 +2,21 @@
 
 import dataclasses
 import pickle
-import shutil
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import torch
-
+from secenv.channel.sources import with_newer_defaults
 from secenv.checks import InputError
 from secenv.support import limits, storage
 
+if TYPE_CHECKING:
+    import torch
+
 SETTINGS, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.pt", "checkpoint.pt", "tensorboard"
 CURVE_TABLE, CURVE_PLOT = "curve.csv", "curve.png"
+FILES = (SETTINGS, WEIGHTS, CHECKPOINT, CURVE_TABLE, CURVE_PLOT, LOGS)
 
 
 @dataclass(kw_only=True)
@@ -31,6 +33,8 @@ class Run:
     packages: dict[str, str] = field(default_factory=storage.package_versions)
     steps_done: int = 0
     seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    """Processor time, which other work on the machine does not lengthen."""
     curve: list[dict[str, float]] = field(default_factory=list)
     """The mean rate on validation episodes at each checkpoint."""
     baselines: dict[str, float] = field(default_factory=dict)
@@ -48,17 +52,21 @@ class Run:
                 f"{folder} has no {SETTINGS}; give a folder that `secenv train` wrote."
             )
         document = storage.read_json(folder / SETTINGS, "run")
+        document.setdefault("cpu_seconds", document.get("seconds"))  # older runs lack it
         for entry in dataclasses.fields(cls):
             kind: Any = getattr(entry.type, "__origin__", entry.type)
             if not isinstance(document.get(entry.name), int | float if kind is float else kind):
                 raise InputError(
                     f"{folder / SETTINGS} has no valid {entry.name}; restore the file."
                 )
+        document["scenario"] = with_newer_defaults(document["scenario"])
         return cls(**{entry.name: document[entry.name] for entry in dataclasses.fields(cls)})
 
 
 def save_tensors(path: Path, tensors: dict[str, Any]) -> None:
     """Write nested tensors and numbers atomically."""
+    import torch
+
     with storage.atomic(path) as scratch, scratch.open("wb") as file:
         try:
             torch.save(tensors, file)
@@ -68,6 +76,8 @@ def save_tensors(path: Path, tensors: dict[str, Any]) -> None:
 
 def load_tensors(path: Path) -> dict[str, Any]:
     """Read what `save_tensors` wrote. A file with anything but tensors and numbers is refused."""
+    import torch
+
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -80,7 +90,7 @@ def load_tensors(path: Path) -> dict[str, Any]:
     raise InputError(f"{path} unpacks to {size:,} bytes, over the limit of {limits.FILE_BYTES:,}.")
 
 
-def load_weights(network: torch.nn.Module, weights: Any, source: Path) -> None:
+def load_weights(network: "torch.nn.Module", weights: Any, source: Path) -> None:
     """Put stored weights into a network, if they fit it and are numbers."""
     try:
         network.load_state_dict(weights)
@@ -88,10 +98,3 @@ def load_weights(network: torch.nn.Module, weights: Any, source: Path) -> None:
         raise InputError(f"{source} does not fit the {SETTINGS} beside it; restore both.") from None
     if not all(tensor.isfinite().all() for tensor in network.state_dict().values()):
         raise InputError(f"{source} holds NaN or infinity; train again.")
-
-
-def clear(folder: Path) -> None:
-    """Remove an earlier run's files, and nothing else."""
-    for name in (SETTINGS, WEIGHTS, CHECKPOINT, CURVE_TABLE, CURVE_PLOT):
-        (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / LOGS, ignore_errors=True)

@@ -4,16 +4,16 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from agents import curve, defaults, runs
+from agents import curve, defaults, fit, runs
 from agents.learners import Learner, make_learner
-from agents.precoders.gradient import modes_for
-from agents.session import Session
+from agents.precoders.gradient import RECIPES, recipe
+from agents.session import Session, save
 from agents.threads import one_thread
 from secenv import checks
 from secenv.channel.sources import AnyScenario, ScenarioLike, kept_to, split_settings
 from secenv.checks import InputError
 from secenv.envs.loop import LOOP_OPTIONS, TASKS, SlotLoop, task_name
-from secenv.support import storage
+from secenv.support import outputs, storage
 from secenv.support.seeds import first_seed
 
 _RUN_BYTES = 16 << 20
@@ -36,33 +36,42 @@ def train(
     """Train an agent into the folder `out`, which is then a policy for `compare`.
 
     Args:
-        algorithm: "ppo", "sac", "td3", "dqn" or "unfolded".
+        algorithm: "ppo", "sac", "td3" or "dqn", which learn from rewards; or "unfolded", "gnn" or
+            "mlp", which are trained by gradient on the true rate.
         out: The run folder. It loads and resumes at any moment after training has begun.
-        task: "Tune" unless given; `unfolded` plays "Precode".
-        scenario: "default" unless given, or for Track "tracking".
-            Further keywords override its fields, or are the task's options.
-            Recorded channels are kept to their training slots.
+        task: "Tune" unless given, or "Steer", "PowerSplit", "Precode" or "Track". The networks that
+            are trained by gradient compute the precoder themselves, and take none.
+        scenario: A preset's name, a TOML file or a scenario: "default" unless given, or for Track
+            "tracking". Recorded channels are kept to their training slots.
         seed: 0 unless given. One seed trains the same twice on one machine.
-        steps: Environment steps, or gradient steps for `unfolded`; a tuned number unless given.
-        hyperparameters: Changes to the tuned defaults.
+        steps: Environment steps, or else gradient steps; a tuned number unless given. PPO rounds it
+            up to whole rollouts of `num_envs` × `n_steps`.
+        hyperparameters: Changes to the tuned defaults, such as `{"learning_rate": 3e-4}`.
         resume: Go on from the folder's checkpoint. Settings that are left out are the folder's,
-            and only `steps` may differ from them.
+            and only `steps`, the total, may differ from them.
         overwrite: Replace the run in the folder.
-        progress: Whether to show a progress bar.
+        progress: Whether to show a progress bar in a terminal.
+        settings: Changes to the scenario's fields, such as `antennas=4`, and the task's options,
+            such as `csi_cost=0.05`.
+
+    Returns:
+        The run folder.
     """
     checks.require("tensorboard", "agents")
-    folder = Path(out)
-    earlier = _earlier_run(folder, resume, overwrite)
-    hyper = (hyperparameters or {}) | ({} if steps is None else {"steps": steps})
-    run, world = _plan(algorithm, task, scenario, seed, hyper, settings, earlier)
-    if earlier is not None:
-        run = _continued(earlier, run, folder)
-    with one_thread():
+    hyper = dict(hyperparameters or {})
+    if steps is not None and hyper.setdefault("steps", steps) != steps:
+        raise InputError(f"steps is given twice, as {steps} and as {hyper['steps']}; keep one.")
+    with outputs.claim_folder(out, overwrite=True, size=_RUN_BYTES) as folder, one_thread():
+        earlier = _earlier_run(folder, resume, overwrite)
+        storage.prepare_folder(folder, overwrite=overwrite or bool(earlier))
+        run, world = _plan(algorithm, task, scenario, seed, hyper, settings, earlier)
+        if earlier is not None:
+            run = _continued(earlier, run, folder, set(hyper))
         learner = make_learner(run, world)
-        storage.prepare_folder(folder, overwrite=overwrite or bool(earlier), size=_RUN_BYTES)
         if earlier is None:
             run.baselines = curve.measure_baselines(run, world)
-            runs.clear(folder)
+            with outputs.together(folder, replaces=runs.FILES) as stage:
+                save(learner, run, stage)
         else:
             _restore(learner, run, folder)
         if min(learner.steps_done, run.steps_done) < run.steps:
@@ -72,19 +81,21 @@ def train(
                 f"{folder} is at {run.steps_done:,} steps already; raise steps, the total.",
                 stacklevel=2,
             )
-    return folder
+    return Path(out)
 
 
 def _earlier_run(folder: Path, resume: bool, overwrite: bool) -> runs.Run | None:
     """The run to go on with, if any."""
     if resume and overwrite:
-        raise InputError("--resume keeps a run and --overwrite replaces it; give one of them.")
+        raise InputError("resume=True keeps a run and overwrite=True replaces it; give one.")
     if not (folder / runs.SETTINGS).exists():
         if resume:
             warnings.warn(f"{folder} holds no run to resume, so a new one begins.", stacklevel=3)
         return None
     if not (resume or overwrite):
-        raise InputError(f"{folder} holds a run. Pass --resume or --overwrite, or choose another.")
+        raise InputError(
+            f"{folder} holds a run. Pass resume=True or overwrite=True, or choose another."
+        )
     return runs.Run.load(folder) if resume else None
 
 
@@ -99,15 +110,16 @@ def _plan(
 ) -> tuple[runs.Run, AnyScenario]:
     """The run that was asked for, with what is left out taken from an earlier one or defaults."""
     algorithm = checks.choice("algorithm", algorithm, defaults.ALGORITHMS)
-    usual = "Precode" if algorithm == "unfolded" else "Tune"
+    by_gradient = algorithm in RECIPES
+    usual = "Precode" if by_gradient else "Tune"
     task = task_name(task or (earlier.task if earlier else usual))
-    if algorithm == "unfolded" and task != usual:
-        raise InputError(f"unfolded computes the precoder itself; leave task={task} out.")
-    if (algorithm, task) == ("dqn", "Precode"):
-        raise InputError("dqn needs discrete actions, which Precode lacks; use ppo, sac or td3.")
-    names = [] if algorithm == "unfolded" else [*LOOP_OPTIONS, *TASKS[task].option_names()]
+    if by_gradient and task != usual:
+        raise InputError(f"{algorithm} computes the precoder itself; leave task={task} out.")
+    if algorithm == "dqn" and task in ("Precode", "Steer"):
+        raise InputError(f"dqn needs discrete actions, which {task} lacks; use ppo, sac or td3.")
+    names = [] if by_gradient else [*LOOP_OPTIONS, *TASKS[task].option_names()]
     if misplaced := settings.keys() & defaults.hyperparameters(algorithm, task, {}).keys():
-        raise InputError(f"{min(misplaced)} is a hyperparameter; give it with --hyper.")
+        raise InputError(f"{min(misplaced)} is a hyperparameter; give it in hyperparameters=.")
     overrides, options = split_settings(settings, names)
     if earlier is not None and (earlier.algorithm, earlier.task) == (algorithm, task):
         options = earlier.options | options
@@ -120,30 +132,31 @@ def _plan(
     )
     world = kept_to("train", scenario, **overrides)
     hyper = defaults.hyperparameters(algorithm, task, hyper)
-    if algorithm == "unfolded":
-        hyper["modes"] = modes_for(world, hyper["modes"])
+    if by_gradient:
+        hyper = recipe(algorithm).settle(hyper, world)
     else:
         options = SlotLoop(
             task, 1, world, **defaults.task_options(algorithm, task) | options
         ).options()
     seed = (earlier.seed if earlier else 0) if seed is None else seed
     first_seed("training", seed)
-    plain = storage.as_stored({"options": options, "scenario": world.settings()})
-    if isinstance(file := getattr(world, "channels", None), str):  # to resume from any folder
-        plain["scenario"]["channels"] = str(Path(file).resolve())
+    plain: dict[str, Any] = {
+        "options": storage.as_stored(options),
+        "scenario": fit.stored_settings(world),
+    }
     steps = hyper.pop("steps")
     return runs.Run(
         algorithm=algorithm, task=task, seed=int(seed), steps=steps, hyperparameters=hyper, **plain
     ), world
 
 
-def _continued(earlier: runs.Run, asked: runs.Run, folder: Path) -> runs.Run:
+def _continued(earlier: runs.Run, asked: runs.Run, folder: Path, given: set[str]) -> runs.Run:
     def flat(run: runs.Run) -> dict[str, Any]:
         named = {"algorithm": run.algorithm, "task": run.task, "seed": run.seed}
         return named | run.scenario | run.options | run.hyperparameters
 
     ours = flat(asked)
-    for key, value in flat(earlier).items():
+    for key, value in (dict.fromkeys(given - {"steps"}) | flat(earlier)).items():
         if ours.get(key) != value:
             raise InputError(
                 f"{folder} was begun with {key}={value!r}, not {ours.get(key)!r}. "

@@ -1,77 +1,75 @@
-"""Training the unfolded precoder by gradient ascent on the true secrecy rate."""
+"""Training any precoding network by gradient ascent on the true secrecy rate."""
 
+import importlib
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from agents import runs
-from agents.precoders.differentiable import draw, rates, to_tensors
-from agents.precoders.unfolded import Unfolded
-from secenv import checks
-from secenv.channel.scenario import CSI_MODES, PRESETS, Scenario
-from secenv.channel.sources import AnyScenario, make_scenario
-from secenv.checks import InputError
+from agents.precoders.differentiable import draw
+from agents.runs import Run
+from secenv.channel.scenario import PRESETS, Scenario
+from secenv.channel.sources import AnyScenario
+from secenv.model.link import Link
 from secenv.policies.policy import Policy
 from secenv.support.seeds import first_seed
 
+RECIPES = {"unfolded": "unfolded_training", "gnn": "gnn_training", "mlp": "mlp"}
+"""The module of this package that is each network's `Recipe`."""
 HELD_OUT = [
     (s.antennas, s.users, s.eavesdroppers)
     for s in (Scenario(**PRESETS[name]) for name in ("single-user", "large", "crowded"))
 ]
 """Sizes that varied training skips, so that results on them show generalisation."""
-_MODE_WEIGHTS = {"perfect": 2, "covariance": 2, "delayed": 1}
-_OWN_SHARE = 0.4
-_MOST_ANTENNAS = 12
-_EARLY_WEIGHT = 0.02
 _WARM_UP_STEPS = 100
 
 
-def modes_for(scenario: AnyScenario, asked: Any) -> list[str]:
-    """The CSI modes to train: all three on a simulated world of perfect CSI, or else its own."""
-    if asked is None:
-        everything = isinstance(scenario, Scenario) and scenario.csi == "perfect"
-        return list(CSI_MODES) if everything else [scenario.csi]
-    names = asked if isinstance(asked, list | tuple) else str(asked).split(",")
-    modes = [checks.choice("CSI mode", name, CSI_MODES) for name in names]
-    if scenario.csi not in modes:
-        raise InputError(f"modes={asked!r} leaves out the scenario's own; add {scenario.csi!r}.")
-    return modes
+class Recipe(Protocol):
+    """A module that says how one kind of network is built, trained and played."""
+
+    DEFAULTS: dict[str, Any]
+    """The hyperparameters, with `steps`, `batch_size` and `learning_rate` among them."""
+
+    def settle(self, hyper: dict[str, Any], scenario: AnyScenario) -> dict[str, Any]:
+        """The hyperparameters to store for a run on this scenario, or a refusal."""
+
+    def network(self, run: Run, scenario: AnyScenario) -> torch.nn.Module:
+        """The untrained network."""
+
+    def scenario_at(self, run: Run, own: AnyScenario, random: np.random.Generator) -> AnyScenario:
+        """The scenario that one step draws its batch from."""
+
+    def objective(self, network: Any, link: Link, csi: Link) -> tuple[torch.Tensor, float]:
+        """What a step raises, and for the log the mean rate per user."""
+
+    def policy(self, network: Any) -> Policy:
+        """The network as it stands."""
+
+    def load_policy(self, run: Run, folder: Path, scenario: AnyScenario) -> Policy:
+        """The trained network in a run folder, if it fits the scenario."""
 
 
-def _network(run: runs.Run) -> Unfolded:
-    hyper = run.hyperparameters
-    sizes = (checks.whole(name, hyper.get(name), 1, 1024) for name in ("iterations", "width"))
-    return Unfolded(hyper["modes"], *sizes)
-
-
-def load_policy(run: runs.Run, folder: Path, scenario: AnyScenario) -> Policy:
-    """A trained unfolded precoder. It fits any sizes."""
-    network = _network(run)
-    if scenario.csi not in network:
-        raise InputError(
-            f"{folder} was trained for {' and '.join(network)} CSI, and this scenario has "
-            f"{scenario.csi}. Use a scenario that fits, or train on this one."
-        )
-    runs.load_weights(network, runs.load_tensors(folder / runs.WEIGHTS), folder / runs.WEIGHTS)
-    return Policy(precode=network.precode)
+def recipe(algorithm: str) -> Recipe:
+    """The recipe of one of the `RECIPES`."""
+    return cast(Recipe, importlib.import_module(f"agents.precoders.{RECIPES[algorithm]}"))
 
 
 class GradientLearner:
-    """Each step draws a CSI mode, sizes and fresh channels from the seed and the step's number."""
+    """Each step draws a scenario and fresh channels from the seed and the step's number."""
 
-    def __init__(self, run: runs.Run, scenario: AnyScenario) -> None:
+    def __init__(self, run: Run, scenario: AnyScenario) -> None:
         self._run, self._scenario, self.steps_done = run, scenario, 0
+        self._recipe = recipe(run.algorithm)
         torch.manual_seed(run.seed)
-        self.network = _network(run)
-        self._optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
+        self.network = self._recipe.network(run, scenario)
+        self._optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
 
     def policy(self) -> Policy:
-        return Policy(precode=self.network.precode)
+        return self._recipe.policy(self.network)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -90,43 +88,15 @@ class GradientLearner:
         run, hyper = self._run, self._run.hyperparameters
         while (step := self.steps_done) < run.steps:
             tick()
-            scenario = self._scenario_at(step)
+            random = np.random.default_rng([run.seed, step])
+            scenario = self._recipe.scenario_at(run, self._scenario, random)
             link, csi = draw(scenario, hyper["batch_size"], first_seed("training", run.seed), step)
-            iterates = torch.stack(self.network(csi))
-            truth = to_tensors(link, dtype=torch.complex128)
-            rate = rates(truth, *iterates.tensor_split([scenario.users], -1)).sum_secrecy.mean(1)
+            objective, rate = self._recipe.objective(self.network, link, csi)
             self._optimiser.zero_grad()
-            (-(rate[-1] + _EARLY_WEIGHT * rate[:-1].sum()) / scenario.users).backward()
+            (-objective).backward()
             torch.nn.utils.clip_grad_norm_(self.network.parameters(), 0.5, error_if_nonfinite=True)
             ramp = min((step + 1) / _WARM_UP_STEPS, (1 + math.cos(math.pi * step / run.steps)) / 2)
             self._optimiser.param_groups[0]["lr"] = hyper["learning_rate"] * ramp
             self._optimiser.step()
             self.steps_done += 1
-            logger.record_mean(
-                f"train/rate_per_user_{scenario.csi}", rate[-1].item() / scenario.users
-            )
-
-    def _scenario_at(self, step: int) -> AnyScenario:
-        hyper, own = self._run.hyperparameters, self._scenario
-        random = np.random.default_rng([self._run.seed, step])
-        weights = np.array([_MODE_WEIGHTS[mode] for mode in hyper["modes"]])
-        changes: dict[str, Any] = {
-            "csi": str(random.choice(hyper["modes"], p=weights / weights.sum()))
-        }
-        if isinstance(own, Scenario) and hyper["vary_sizes"] and random.random() > _OWN_SHARE:
-            sizes = HELD_OUT[0]
-            while sizes in HELD_OUT:
-                antennas = int(random.integers(3, _MOST_ANTENNAS + 1))
-                sizes = (
-                    antennas,
-                    int(random.integers(1, min(antennas, 5) + 1)),
-                    int(random.integers(1, 11)),
-                )
-            low, high = np.broadcast_to(own.power_dbm, 2).tolist()
-            changes |= dict(zip(("antennas", "users", "eavesdroppers"), sizes, strict=True))
-            changes |= {
-                "power_dbm": (max(low - 25, -100), min(high + 15, 100)),
-                "waypoints": (),
-                "events": (),
-            }
-        return make_scenario(own, **changes)
+            logger.record_mean(f"train/rate_per_user_{scenario.csi}", rate)

@@ -12,10 +12,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from agents import defaults, runs
-from agents.rl.vec_env import make_vec_env
+from agents import defaults, fit, runs
+from agents.rl.vec_env import BatchVecEnv
 from agents.threads import one_thread
 from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.checks import InputError
@@ -79,12 +79,7 @@ def _as_policy(network: Any, run: runs.Run) -> Policy:
 
 def load_policy(run: runs.Run, folder: Path, scenario: AnyScenario) -> Policy:
     """A trained agent, acting deterministically."""
-    for key in ("antennas", "users", "eavesdroppers", "csi"):
-        if run.scenario.get(key) != getattr(scenario, key):
-            raise InputError(
-                f"{folder} was trained with {key}={run.scenario.get(key)!r}, and this scenario has "
-                f"{getattr(scenario, key)!r}. Use a scenario that fits, or train on this one."
-            )
+    fit.require_same_sizes(run, folder, scenario)
     loop = SlotLoop(run.task, 1, scenario, **run.options)
     network = _algorithm(run).policy_aliases["MlpPolicy"](
         loop.observation_space, loop.action_space, lambda _: 0.0, **_network_settings(run)
@@ -102,12 +97,18 @@ class ReinforcementLearner:
             raise InputError(
                 f"{run.algorithm} cannot use discrete={run.options['discrete']}; leave it out."
             )
+        if run.steps <= hyper.get("learning_starts", 0) and not run.steps_done:
+            raise InputError(
+                f"{run.algorithm} only collects experience for its first "
+                f"{hyper['learning_starts']:,} steps, so steps={run.steps} would teach it nothing. "
+                "Give more steps, or a lower learning_starts in hyperparameters=."
+            )
         if not (getattr(scenario, "waypoints", ()) or getattr(scenario, "events", ())):
             scenario = make_scenario(scenario, slots=min(scenario.slots, hyper["episode_slots"]))
-        env = make_vec_env(run.task, hyper["num_envs"], scenario=scenario, **run.options)
+        env = BatchVecEnv(run.task, hyper["num_envs"], scenario=scenario, **run.options)
         self._env = _ForLearning(env, hyper["reward_scale"], hyper.get("reference_share"))
         settings = {key: value for key, value in hyper.items() if key not in _OURS}
-        settings["learning_rate"] = lambda remaining: hyper["learning_rate"] * max(remaining, 0)
+        settings["learning_rate"] = self._learning_rate
         if "exploration_noise" in hyper:
             zero = np.zeros(env.action_space.shape or ())
             settings["action_noise"] = NormalActionNoise(zero, zero + hyper["exploration_noise"])
@@ -145,7 +146,8 @@ class ReinforcementLearner:
         if "log_ent_coef" in state:
             self._model.log_ent_coef.data.copy_(state["log_ent_coef"])
         if hasattr(self._model, "learning_starts"):
-            self._model.learning_starts += state["steps"]
+            refill = min(self._model.learning_starts, (self._run.steps - state["steps"]) // 2)
+            self._model.learning_starts = state["steps"] + refill
 
     def learn(self, tick: Callable[[], None], logger: Logger) -> None:
         """Train to the run's last step, calling `tick` between updates."""
@@ -155,6 +157,12 @@ class ReinforcementLearner:
         offset = done % (limits.BATCH - self._env.num_envs + 1)  # a resumed run sees new episodes
         self._env.seed(first_seed("training", self._run.seed) + offset)
         model.learn(self._run.steps - done, _Ticker(tick), None, reset_num_timesteps=False)
+
+    def _learning_rate(self, remaining: float) -> float:
+        """`remaining` is the share of the run left after a rollout, and so is zero for the last."""
+        hyper = self._run.hyperparameters
+        rollout = hyper["num_envs"] * hyper.get("n_steps", hyper.get("train_freq"))
+        return hyper["learning_rate"] * min(max(remaining, 0) + rollout / self._run.steps, 1)
 
     def _measure_observations(self) -> None:
         """Set the network's statistics from some random play."""
@@ -173,9 +181,10 @@ class ReinforcementLearner:
 class _ForLearning(VecEnvWrapper):
     """Shapes what the learner sees, without changing which actions are best."""
 
-    def __init__(self, env: VecEnv, reward_scale: float, reference: float | None) -> None:
+    def __init__(self, env: BatchVecEnv, reward_scale: float, reference: float | None) -> None:
         super().__init__(env)
         self._loop: SlotLoop = env.get_attr("_loop", 0)[0]
+        env.reports = self._loop.task.sequential  # a bandit has no use for final observations
         self._reward_scale, self._reference = reward_scale, reference
 
     def reset(self) -> Any:
@@ -184,8 +193,6 @@ class _ForLearning(VecEnvWrapper):
     def step_wait(self) -> Any:
         baseline = self._reference_rates()
         observations, rewards, dones, infos = self.venv.step_wait()
-        if not self._loop.task.sequential:  # spares the learner the valuing of final observations
-            infos = [{} for _ in infos]
         return observations, (rewards - baseline) * self._reward_scale, dones, infos
 
     def _reference_rates(self) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from stable_baselines3.common.vec_env import VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from secenv.checks import InputError
@@ -10,21 +11,30 @@ from secenv.envs.vector import WiretapVectorEnv
 
 
 def make_vec_env(task: str, num_envs: int = 64, seed: int | None = None, **settings: Any) -> VecEnv:
-    """`num_envs` environments of a task, such as "Tune", as one Stable-Baselines3 `VecEnv`.
+    """Many environments of one task, computed as a batch, as a Stable-Baselines3 `VecEnv`.
 
-    Keywords are those of `gym.make`. Member i is seeded `seed` + i.
+    It reports each episode's return and length, as Stable-Baselines3's own `make_vec_env` does.
+
+    Args:
+        task: "Tune", "Steer", "PowerSplit", "Precode" or "Track".
+        num_envs: The number of members.
+        seed: Member i is seeded `seed` + i.
+        settings: The keywords of `gym.make`: `scenario`, its fields, and the task's options.
     """
-    env = _Adapter(WiretapVectorEnv(task, num_envs, autoreset_mode="SameStep", **settings))
+    env = BatchVecEnv(task, num_envs, **settings)
     if seed is not None:
         env.seed(seed)
-    return env
+    return VecMonitor(env)
 
 
-class _Adapter(VecEnv):
+class BatchVecEnv(VecEnv):
     """Same-step resets, with `terminal_observation` and `TimeLimit.truncated` in each `info`."""
 
-    def __init__(self, env: WiretapVectorEnv) -> None:
-        self.env = env
+    reports = True
+    """Whether to fill in each member's `info`, which can take longer than the step itself."""
+
+    def __init__(self, task: str, num_envs: int, **settings: Any) -> None:
+        env = self.env = WiretapVectorEnv(task, num_envs, autoreset_mode="SameStep", **settings)
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> np.ndarray:
@@ -38,6 +48,8 @@ class _Adapter(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, info = self.env.step(self._actions)
+        if not self.reports:
+            return observations, rewards.astype(np.float32), truncated, [{} for _ in rewards]
         facts = {
             key: values.tolist() if values.ndim == 1 else values
             for key, values in info.get("final_info", info).items()
@@ -53,7 +65,8 @@ class _Adapter(VecEnv):
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        value = getattr(self.env, attr_name)
+        is_space = attr_name in ("observation_space", "action_space")
+        value = getattr(self.env, f"single_{attr_name}" if is_space else attr_name)
         batched = attr_name in ("link", "csi", "positions", "precoder") and value is not None
         return [value[i] if batched else value for i in self._get_indices(indices)]
 

@@ -130,7 +130,7 @@ def test_another_seed_trains_another_agent_on_other_episodes(trained, tmp_path):
 
 def test_a_run_holds_its_curve_and_logs(trained):
     assert (trained / "curve.png").read_bytes().startswith(b"\x89PNG")
-    assert (trained / "curve.csv").read_text().startswith("steps,rate,js-gpip,oracle\n0,")
+    assert (trained / "curve.csv").read_text().startswith("steps,rate,js-gpip,oracle,js-gpip-damped\n0,")
     assert b"validation/agent" in next((trained / "tensorboard").iterdir()).read_bytes()
 
 
@@ -193,7 +193,7 @@ def test_a_stopped_run_loads_and_resumes(tmp_path, stop):
 
 def test_a_run_is_kept_unless_told(run):
     before = weights(run)
-    with pytest.raises(InputError, match="--resume or --overwrite"):
+    with pytest.raises(InputError, match="resume=True or overwrite=True"):
         train("ppo", run, seed=1)
     with pytest.raises(InputError, match="begun with seed=0, not 1"):
         train("ppo", run, seed=1, resume=True)
