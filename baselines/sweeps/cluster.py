@@ -1,5 +1,6 @@
 """Running jobs on a Dask cluster whose workers see none of the driver's files."""
 
+import asyncio
 import contextlib
 import copy
 import importlib
@@ -11,6 +12,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Collection, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 from baselines.sweeps.job import Job, Outcome, describe, execute
@@ -84,12 +86,15 @@ class Cluster(contextlib.ExitStack):
 
     def _connect(self) -> None:
         try:
+            self._check_scheduler()
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", self._dask.versions.VersionMismatchWarning)
                 client = self._dask.Client(self._address, set_as_default=False)
             self._client = self.enter_context(client)
             self._compare_versions()
             threads = client.nthreads().values()
+        except InputError:
+            raise
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"cannot reach a scheduler at {self._address} ({error}). "
@@ -103,6 +108,20 @@ class Cluster(contextlib.ExitStack):
                 "a worker does one job at a time; start one for each core, with --nthreads 1.",
                 stacklevel=2,
             )
+
+    def _check_scheduler(self) -> None:
+        """Refuse a scheduler of another version before a client exists, which may hang on it."""
+
+        async def ask() -> dict[str, Any]:
+            security = self._dask.Security().get_connection_args("client")
+            async with self._dask.rpc(self._address, connection_args=security) as scheduler:
+                return await scheduler.versions()
+
+        with ThreadPoolExecutor(1) as pool:  # in a notebook, this thread runs a loop already
+            theirs = pool.submit(asyncio.run, ask()).result()
+        ours = self._dask.versions.get_versions()
+        if mismatch := version_mismatch({"client": ours, "scheduler": theirs, "workers": {}}):
+            raise InputError(mismatch)
 
     def _compare_versions(self) -> None:
         mismatch = version_mismatch(self._client.get_versions())

@@ -182,18 +182,26 @@ def test_mismatched_versions_are_named_when_the_cluster_fails(tmp_path, schedule
         machines._client.close()
         machines._has_workers()
 
-    def with_an_old_scheduler(client):
+    def with_an_old_worker(client):
         found = versions(client)
-        found["scheduler"]["packages"]["distributed"] = "2020.1.0"
+        next(iter(found["workers"].values()))["packages"]["distributed"] = "2020.1.0"
         return found
 
-    monkeypatch.setattr(distributed.Client, "get_versions", with_an_old_scheduler)
+    monkeypatch.setattr(distributed.Client, "get_versions", with_an_old_worker)
     monkeypatch.setattr(cluster.Cluster, "_wait_for", drop_the_connection)
-    named = "mismatched.*the scheduler has Dask 2020.1.0"
+    named = "mismatched.*a worker has Dask 2020.1.0"
     with pytest.warns(UserWarning, match=named), pytest.raises(InputError, match=named):
         run_sweep(
             write_sweep(tmp_path, f"policies = ['rzf']{SMALL}"), tmp_path / "o", scheduler=scheduler
         )
+
+
+def test_a_scheduler_of_another_version_is_refused(tmp_path, machines, monkeypatch):
+    old = {"packages": {"python": "3.9.1", "distributed": "2020.1.0"}}
+    monkeypatch.setitem(machines.scheduler.handlers, "versions", lambda: old)
+    file = write_sweep(tmp_path, "policies = ['rzf']")
+    with pytest.raises(InputError, match=r"scheduler has Dask 2020\.1\.0 on Python 3\.9\."):
+        run_sweep(file, tmp_path / "out", scheduler=machines.scheduler_address)
 
 
 def test_a_sweep_stops_once_the_last_worker_has_gone(tmp_path, machines, cues, monkeypatch):
