@@ -11,6 +11,7 @@ from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 
+from secenv.compiled.hermitian import unpack
 from secenv.compiled.kernel import step
 
 _zposv = types.ExternalFunction("secenv_zposv", types.void(*[types.voidptr] * 8))
@@ -42,19 +43,22 @@ def engaged() -> Iterator[None]:
 
 
 @step
-def solve_positive(matrix: np.ndarray, vectors: np.ndarray) -> None:
-    """Replace each row x of `vectors` by x matrix⁻¹, for a positive definite matrix.
+def solve_positive(
+    packed: np.ndarray, shift: float, vectors: np.ndarray, factor: np.ndarray
+) -> None:
+    """Replace each row x of `vectors` by x (Q + shift I)⁻¹, for a packed semidefinite Q.
 
-    If rounding has left the matrix indefinite, its diagonal is lifted until it is not.
+    `factor` is room for a full matrix. If rounding has left the sum indefinite, its diagonal is
+    lifted until it is not.
     """
-    size = len(matrix)
-    lower = np.full(1, ord("L"), np.uint8)
+    size = len(factor)
+    lower = np.full(1, ord("L"), np.uint8)  # Fortran sees the transpose
     order, count = np.full(1, size, np.int32), np.full(1, len(vectors), np.int32)
     failed = np.zeros(1, np.int32)
     for lift in (0.0, 1e-15, 1e-13, 1e-10, 1e-5):
-        factor = matrix.copy()
+        unpack(packed, factor, False)
         for n in range(size):
-            factor[n, n] *= 1 + size * lift
+            factor[n, n] = (factor[n, n].real + shift) * (1 + size * lift)
         _zposv(
             lower.ctypes,
             order.ctypes,

@@ -97,6 +97,7 @@ def score(heard: Moments, columns: np.ndarray) -> Scores:
     )
     blur = _NO_BLUR if unknown is None else unknown_powers(unknown, columns, users, layout.streams)
     cost = rows.shape[1] * width * antennas
+    receivers: int | Layout  # a plain number is quicker to hand to a kernel
     if plain:
         kernel, receivers = _score_scalars, users
     else:

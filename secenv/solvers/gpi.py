@@ -179,8 +179,8 @@ def _pace(
     size = min(rows, antennas) if known else antennas
     entries = (batch + LANES) * (width + rows) * antennas
     if not known:
-        in_lanes = 5 * LANES * width * size if is_large else LANES * rows * size**2
-        entries += in_lanes + (batch * rows + 2 * layout.users) * size**2
+        held = min(batch, LANES) if is_large else LANES
+        entries += 5 * LANES * width * size + ((batch + held) * rows + layout.users) * size**2
     if not layout.is_plain:
         pooled = layout.eavesdropper_antennas * (layout.eavesdroppers if layout.colluding else 1)
         entries += 4 * LANES * (layout.users + 1) * rows * max(pooled, layout.user_antennas)

@@ -1,13 +1,15 @@
 """The iteration for large covariances, which LAPACK serves one member at a time.
 
 Lanes would make a lone solve pay for eight, and their N × N matrices would outgrow the processor's
-cache. The weights and the known rows' part of A v are still those of `matrices`.
+cache. The weights are still those of `matrices`. A single antenna's known row is folded into its
+second moment, so that only arrays need the rows themselves.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from secenv.compiled import hermitian
 from secenv.compiled.grids import Grid, peek, poke
 from secenv.compiled.kernel import step
 from secenv.compiled.lanes import LANES, Lanes, pick
@@ -17,27 +19,42 @@ from secenv.solvers.iteration import matrices
 from secenv.solvers.iteration.matrices import A, B, Matrices
 from secenv.solvers.iteration.problem import NOBODY, Batch, Problem, hear, make_problem
 
-ANTENNAS = 24
-"""Covariances of more antennas than this take this form."""
+
+def suits(antennas: int, users: int) -> bool:
+    """Whether covariances of this size are served faster here than by one of eight lanes."""
+    return antennas**2 * max(users, 4) > 1024
 
 
 class Large(NamedTuple):
-    """The weights, and plain arrays for one member."""
+    """The weights, and plain arrays. Hermitian matrices are packed; see `compiled.hermitian`."""
 
     batch: Batch
     weights: Matrices
-    v: np.ndarray  # [columns, N], conjugated
+    folded: bool  # whether `moments` include the known rows
+    owners: np.ndarray  # [LANES], the members that `moments` belong to
+    moments: np.ndarray  # [lanes, rows, packed]
+    v: np.ndarray  # [columns, N], one member's iterate, conjugated
     z: np.ndarray  # the same for A v
-    sums: np.ndarray  # [2 (K + 1), N, N]
+    sums: np.ndarray  # [2 (K + 1), packed]
+    full: np.ndarray  # [N, N]
 
 
 @step
 def pose(batch: Batch) -> tuple[Problem, Large]:
     """Room to iterate on a batch."""
-    p, size = make_problem(batch, None), batch.rows.shape[2]
-    v = np.empty((batch.columns, size), np.complex128)
-    sums = np.empty((2 * batch.layout.users + 2, size, size), np.complex128)
-    return p, Large(batch, matrices.make_matrices(p, 0), v, v.copy(), sums)
+    p, (members, rows, size) = make_problem(batch, None), batch.rows.shape
+    weights, entries = matrices.make_matrices(p, 0), hermitian.packed_size(size)
+    return p, Large(
+        batch,
+        weights,
+        len(weights.ear.root) == 1,
+        np.full(LANES, NOBODY),
+        np.empty((min(members, LANES), rows, entries), np.complex128),
+        np.empty((batch.columns, size), np.complex128),
+        np.empty((batch.columns, size), np.complex128),
+        np.empty((2 * batch.layout.users + 2, entries), np.complex128),
+        np.empty((size, size), np.complex128),
+    )
 
 
 @step
@@ -50,79 +67,117 @@ def weigh(p: Problem, large: Large, v: Grid, alpha: Lanes, measure: bool) -> Lan
 @step
 def listen(p: Problem, large: Large, v: Grid) -> None:
     """Fill the ear with what is heard of v."""
-    hear(p, v)
+    if not large.folded:
+        hear(p, v)
     blur, sent = large.weights.ear.blur, large.sums[: p.layout.users + 1]
     for lane in range(LANES):
-        member = p.members[lane]
-        if member == NOBODY:
+        if p.members[lane] == NOBODY:
             continue
+        if large.owners[lane] != p.members[lane]:
+            _pack_moments(large, p.members[lane], lane)
         _fetch(v, lane, large.v)
-        for group in range(len(sent)):
-            begin, end = columns_of(p.layout, group, len(v))
-            sent[group].fill(0)
-            if begin < end:
-                np.dot(np.conj(large.v[begin:end]).T, large.v[begin:end], sent[group])
-        powers = np.dot(_flat(large.batch.unknown[member]), _flat(sent).T)
-        for u in range(len(powers)):
+        sent.fill(0)
+        for c in range(p.layout.users * p.layout.streams):
+            hermitian.add_outer(np.conj(large.v[c]), sent[c // p.layout.streams])
+        noise = large.v[p.layout.users * p.layout.streams :]
+        if len(noise):
+            hermitian.add_matrix(np.dot(np.conj(noise).T, noise, large.full), sent[-1])
+        for group in range(len(sent)):  # each other entry stands for two in tr(QS)
+            hermitian.scale_diagonal(sent[group], v.shape[1], 0.5)
+        halves = np.dot(large.moments[lane].view(np.float64), sent.view(np.float64).T)
+        for row in range(len(blur)):
             for group in range(len(sent)):
-                poke(blur, (len(blur) - len(powers) + u, group), lane, max(powers[u, group], 0.0))
+                poke(blur, (row, group), lane, max(2 * halves[row, group], 0.0))
+
+
+@step
+def _pack_moments(large: Large, member: int, lane: int) -> None:
+    rows, covariances, out = (
+        large.batch.rows[member],
+        large.batch.unknown[member],
+        large.moments[lane],
+    )
+    large.owners[lane] = member
+    out.fill(0)
+    for u in range(len(covariances)):
+        hermitian.add_matrix(covariances[u], out[len(rows) - len(covariances) + u])
+    for row in range(len(rows) if large.folded else 0):
+        hermitian.add_outer(rows[row], out[row])
 
 
 @step
 def update(p: Problem, large: Large, v: Grid, out: Grid) -> None:
     """Write the next iterate, unnormalised, to `out`, using the weights that `weigh` set at v."""
-    matrices.multiply_by_a(p, large.weights, v, out)
+    if not large.folded:
+        matrices.multiply_by_a(p, large.weights, v, out)
     for lane in range(LANES):
-        if p.members[lane] != NOBODY:
-            _fetch(v, lane, large.v)
+        if p.members[lane] == NOBODY:
+            continue
+        _fetch(v, lane, large.v)
+        if large.folded:
+            large.z.fill(0)
+            _add(large.v, pick(p.identity[A], lane), large.z)
+        else:
             _fetch(out, lane, large.z)
-            _update_member(p, large, lane)
-            for c in range(len(out)):
-                for n in range(out.shape[1]):
-                    poke(out, (c, n), lane, large.z[c, n].conjugate())
+        _update_member(p, large, lane)
+        for c in range(len(out)):
+            for n in range(out.shape[1]):
+                poke(out, (c, n), lane, large.z[c, n].conjugate())
 
 
 @step
 def _update_member(p: Problem, large: Large, lane: int) -> None:
-    """Add the unknown parts to A v, and divide by B. Conjugated rows multiply from the left."""
-    rows, covariances = large.batch.rows[p.members[lane]], large.batch.unknown[p.members[lane]]
-    groups = p.layout.users + 1
-    diagonals, weighted = _lane_weights(p, large.weights.weights, lane, rows, len(covariances))
-    np.dot(diagonals, _flat(covariances), _flat(large.sums))
+    """Add the moments' part to A v, and divide by B. Conjugated rows multiply from the left."""
+    groups, rows = p.layout.users + 1, large.batch.rows[p.members[lane]]
+    diagonals = _diagonals(p, large.weights.weights, lane)
+    np.dot(diagonals, large.moments[lane].view(np.float64), large.sums.view(np.float64))
     for group in range(groups):
         begin, end = columns_of(p.layout, group, len(large.v))
-        if begin == end:
-            continue
-        z, block = large.z[begin:end], large.sums[B * groups + group]
-        _add(np.dot(large.v[begin:end], large.sums[A * groups + group]), z)
-        _add(np.dot(rows.T, weighted[group]), block)
-        for n in range(len(block)):
-            block[n, n] += pick(p.identity[B], lane)
-        solve_positive(block, z)
+        a, b = large.sums[A * groups + group], large.sums[B * groups + group]
+        v, z = large.v[begin:end], large.z[begin:end]
+        if len(v) > p.layout.streams:
+            hermitian.unpack(a, large.full, True)
+            _add(np.dot(v, large.full), 1.0, z)
+        else:
+            for c in range(len(v)):
+                hermitian.add_product(v[c], a, z[c])
+        if not large.folded:
+            weighted = _weighted_rows(p, large.weights.weights[B, group], lane, rows)
+            hermitian.add_matrix(np.dot(rows.T, weighted, large.full), b)
+        if len(v):
+            solve_positive(b, pick(p.identity[B], lane), z, large.full)
 
 
 @step
-def _lane_weights(
-    p: Problem, weights: Grid, lane: int, rows: np.ndarray, unknown: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The covariances' weights `[2 (K + 1), U]`, and B's times conj(X), `[K + 1, rows, N]`."""
-    groups, exact = weights.shape[1], len(rows) - unknown
-    diagonals = np.empty((2 * groups, unknown))
-    weighted = np.zeros((groups, *rows.shape), np.complex128)
+def _diagonals(p: Problem, weights: Grid, lane: int) -> np.ndarray:
+    """Each row's weight in each block of A and then of B, `[2 (K + 1), rows]`."""
+    _, groups, rows, _ = weights.shape
+    out = np.empty((2 * groups, rows))
+    receiver = first = 0
+    while first < rows:
+        count = antennas_of(p.layout, receiver)[1]
+        for block in range(len(out)):
+            for i in range(count):
+                index = block // groups, block % groups, first + i, i
+                out[block, first + i] = peek(weights, index, lane).real
+        receiver, first = receiver + 1, first + count
+    return out
+
+
+@step
+def _weighted_rows(p: Problem, weights: Grid, lane: int, rows: np.ndarray) -> np.ndarray:
+    """One block's weights times conj(X), `[rows, N]`."""
+    out = np.zeros(rows.shape, np.complex128)
     receiver = first = 0
     while first < len(rows):
         count = antennas_of(p.layout, receiver)[1]
-        for group in range(groups):
-            for row in range(first, first + count):
-                for side in range(2 if row >= exact else 0):
-                    weight = peek(weights, (side, group, row, row - first), lane)
-                    diagonals[side * groups + group, row - exact] = weight.real
-                for j in range(count):
-                    weight = peek(weights, (B, group, row, j), lane)
-                    for n in range(rows.shape[1]):
-                        weighted[group, row, n] += weight * rows[first + j, n].conjugate()
+        for row in range(first, first + count):
+            for j in range(count):
+                weight = peek(weights, (row, j), lane)
+                for n in range(rows.shape[1]):
+                    out[row, n] += weight * rows[first + j, n].conjugate()
         receiver, first = receiver + 1, first + count
-    return diagonals, weighted
+    return out
 
 
 @step
@@ -134,13 +189,7 @@ def _fetch(grid: Grid, lane: int, out: np.ndarray) -> None:
 
 
 @step
-def _add(values: np.ndarray, total: np.ndarray) -> None:
+def _add(values: np.ndarray, factor: float, total: np.ndarray) -> None:
     for i in range(total.shape[0]):
         for j in range(total.shape[1]):
-            total[i, j] += values[i, j]
-
-
-@step
-def _flat(stack: np.ndarray) -> np.ndarray:
-    """Complex matrices as real vectors, whose dot product is tr(AB) if they are Hermitian."""
-    return stack.reshape(len(stack), stack.shape[1] ** 2).view(np.float64)
+            total[i, j] += factor * values[i, j]

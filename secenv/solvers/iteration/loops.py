@@ -78,7 +78,7 @@ class Standing(NamedTuple):
 
 def form_of(heard: Moments) -> ModuleType:
     """The form of the iteration for a link. It depends on sizes alone, never on the batch."""
-    if heard.unknown is not None and heard.rows.shape[2] > large.ANTENNAS:
+    if heard.unknown is not None and large.suits(heard.rows.shape[2], heard.layout.users):
         return large
     return scalars if heard.layout.is_plain else matrices
 
