@@ -4,6 +4,7 @@ import warnings
 from collections import deque
 from typing import TYPE_CHECKING, Any
 
+import gymnasium
 import numpy as np
 
 from secenv import checks
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from secenv.pictures.viewer import Viewer
 
 
-class RenderedEnv(WiretapEnv):
+class RenderedEnv(WiretapEnv, gymnasium.Env):  # skrl looks for Env among the direct bases
     """A `WiretapEnv` that can draw the slot that it last played.
 
     With `render_mode="rgb_array"`, `render()` returns a uint8 image `[448, 800, 3]`. With "human",
@@ -98,7 +99,7 @@ class RenderedEnv(WiretapEnv):
             self._warned = True
             warnings.warn(
                 "render_mode='human' found no display or window toolkit, so nothing is shown. "
-                "Use render_mode='rgb_array', or `secenv run --gif`.",
+                "Use render_mode='rgb_array', or secenv.play(...).save_gif(path).",
                 stacklevel=3,
             )
 

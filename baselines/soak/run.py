@@ -84,7 +84,7 @@ class Trial:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", RuntimeWarning)
-                warnings.filterwarnings("ignore", "with snr_db=|every user's channel is zero")
+                warnings.filterwarnings("ignore", "with snr_db=|every user's channel is|Track's")
                 self._env = self._env or self._make()
                 for _ in range(calls):
                     self._step()

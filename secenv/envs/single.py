@@ -6,64 +6,9 @@ import gymnasium
 import numpy as np
 
 from secenv import checks
-from secenv.channel.sources import AnyScenario, ScenarioLike
+from secenv.channel.sources import ScenarioLike
 from secenv.checks import InputError
-from secenv.envs.loop import SlotLoop
-from secenv.envs.state import State
-from secenv.model.link import Link
-from secenv.model.precoder import Precoder, from_columns
-
-
-class LoopView:
-    """What single and vector environments both show of their slot loop."""
-
-    _loop: SlotLoop
-    _members: Any
-
-    @property
-    def scenario(self) -> AnyScenario:
-        """The world's settings."""
-        return self._loop.scenario
-
-    @property
-    def link(self) -> Link:
-        """The true link that the next action is scored on."""
-        self._loop.require_reset()
-        return self._loop.world.now.link[self._members]
-
-    @property
-    def csi(self) -> Link:
-        """The link as the access point knows it."""
-        self._loop.require_reset()
-        return self._loop.task.csi[self._members]
-
-    @property
-    def positions(self) -> np.ndarray | None:
-        """(x, y) in metres, `[..., K + M, 2]`, users first; None for recorded channels."""
-        self._loop.require_reset()
-        positions = self._loop.world.positions
-        return None if positions is None else positions[self._members]
-
-    @property
-    def precoder(self) -> Precoder | None:
-        """What the last step sent; None before an episode's first step."""
-        if (columns := self._loop.columns) is None:
-            return None
-        return from_columns(columns, self._loop.task.layout.beams, (len(columns),))[self._members]
-
-    def get_state(self) -> State:
-        """A snapshot from which `set_state` continues exactly."""
-        return self._loop.get_state()
-
-    def set_state(self, state: State) -> np.ndarray:
-        """Return to a snapshot of an environment with these settings; return its observation."""
-        return self._loop.set_state(state)[self._members]
-
-
-def refuse_options(options: dict[str, Any] | None) -> None:
-    """Settings belong to `gym.make`, and one passed to `reset` must not go unnoticed."""
-    if options:
-        raise InputError(f"reset takes no options, and got {list(options)}; give them to gym.make.")
+from secenv.envs.view import LoopView, refuse_options
 
 
 class WiretapEnv(LoopView, gymnasium.Env):
@@ -82,7 +27,7 @@ class WiretapEnv(LoopView, gymnasium.Env):
     _members = 0
 
     def __init__(self, task: str, scenario: ScenarioLike = "default", **settings: Any) -> None:
-        self._loop = SlotLoop(task, 1, scenario, **settings)
+        self._open(task, 1, scenario, **settings)
         self.observation_space = self._loop.observation_space
         self.action_space = self._loop.action_space
         self._action_shape = self.action_space.shape
@@ -94,7 +39,7 @@ class WiretapEnv(LoopView, gymnasium.Env):
         refuse_options(options)
         seed = None if seed is None else checks.whole("seed", seed)
         super().reset(seed=seed)
-        return self._loop.reset([seed])[0], {}
+        return self._begin([seed])[0], {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one slot. Finite actions outside the box are clipped."""

@@ -27,14 +27,14 @@ def true_channels(env, seed, action_seed=0):
     return np.array(seen)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Track's CSI")
 @every_mode
 @every_form
 def test_gymnasiums_checker(task, discrete, csi):
     check_env(make(task, csi=csi, discrete=discrete), skip_render_check=True)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Track's CSI")
 @every_mode
 @every_form
 def test_stable_baselines_checker(task, discrete, csi):

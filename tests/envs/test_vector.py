@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import vector as wrappers
 from helpers import CSI_MODES, TASKS, assert_same, make, make_vec, play, random_actions
@@ -30,7 +31,7 @@ def run(env, actions, seed=10):
 )
 def test_it_plays_as_gymnasiums_vector_of_single_environments(task, settings, mode):
     native, sync = native_and_sync(task, mode, **settings)
-    assert native.metadata["autoreset_mode"] is mode
+    assert native.metadata["autoreset_mode"] is native.autoreset_mode is mode
     for space in ("observation", "action", "single_observation", "single_action"):
         assert getattr(native, f"{space}_space") == getattr(sync, f"{space}_space")
     actions = random_actions(native, 9)
@@ -60,6 +61,35 @@ def test_episode_statistics(mode):
     steps = play(env, random_actions(env, 3))
     assert steps[-1][-1]["episode"]["l"].tolist() == [3, 3]
     np.testing.assert_allclose(steps[-1][-1]["episode"]["r"], sum(step[1] for step in steps))
+
+
+@pytest.mark.parametrize("wrapper", [lambda env: env, wrappers.NormalizeReward])
+def test_without_autoreset_a_full_mask_begins_the_next_episodes(wrapper):
+    native, sync = map(wrapper, native_and_sync("Tune", AutoresetMode.DISABLED))
+    actions = random_actions(native, 3)
+    for seed in (1, None):
+        first, second = (
+            (env.reset(seed=seed, options={"reset_mask": np.ones(3, bool)}), play(env, actions))
+            for env in (native, sync)
+        )
+        assert_same(first, second)
+    with pytest.raises(ResetNeeded, match="autoreset is off"):
+        native.step(actions[0])
+
+
+def test_members_cannot_be_reset_or_called_alone():
+    env = make_vec("Tune", 2)
+    for mask, message in (
+        ([True, False], "1 of 2.*'sync'"),
+        ([True], "2 bool"),
+        ([1, 1], "2 bool"),
+    ):
+        with pytest.raises(InputError, match=message):
+            env.reset(options={"reset_mask": np.array(mask)})
+    with pytest.raises(InputError, match="'sync'"):
+        env.call("get_state")
+    with pytest.warns(UserWarning, match="draws nothing"):
+        assert env.call("render") == (None, None)
 
 
 def test_a_list_of_seeds_may_leave_some_members_to_go_on():
@@ -104,7 +134,7 @@ def test_bad_calls_leave_every_member_as_it_was():
     ("num_envs", "settings", "message"),
     [
         (0, {}, "num_envs=0"),
-        (2, {"autoreset_mode": AutoresetMode.DISABLED}, "unknown autoreset_mode"),
+        (2, {"autoreset_mode": "never"}, "unknown autoreset_mode"),
         (2, {"render_mode": "rgb_array"}, "vectorization_mode='sync'"),
         (2, {"user": 1}, "Did you mean 'users'"),
     ],

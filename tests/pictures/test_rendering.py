@@ -136,7 +136,7 @@ def test_human_with_a_display_shows_each_step(monkeypatch):
 def test_the_checker_has_no_warning(task):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        check_env(gym.make(f"secenv/{task}-v0").unwrapped)
+        check_env(gym.make(f"secenv/{task}-v0", scenario="tracking").unwrapped)
     assert [str(warning.message) for warning in caught] == []
 
 
