@@ -38,11 +38,15 @@ def solve(solver: Any, link: Link, **options: Any) -> Solution:
         aware (bool): False has any solver assume the paper's eavesdroppers, whatever threats the
             link names; True by default.
         effort (int): The iterations that `js-gpip-damped` spends in all; 18 by default.
+        draws (int): The channels that `js-gpip-sampled` draws for each step of its last climb; 48
+            by default. Its time grows in proportion.
         alpha (float): The smoothing of the worst leak, in bit/s/Hz; 2 by default.
         noise_columns (int): J, from 0 to N; N by default.
         tolerance (float): A solve has converged once an iteration moves the unit-norm precoder
-            by less than this; 1e-2 by default.
-        max_iterations (int): The cap; 50 by default. The last iterate is returned.
+            by less than this; 1e-2 by default, and 1e-3 for `wmmse`. For `sca` it is the gain in
+            bit/s/Hz, 1e-4 by default.
+        max_iterations (int): The cap; 50 by default, and 200 for `wmmse` and `sca`. The last
+            iterate is returned.
         start (Precoder): Where to start, in place of zero forcing with null-space noise. It sets
             J; to one without noise, `noise_columns` adds the usual noise.
         trace (bool): Whether to return the objective at each iteration.

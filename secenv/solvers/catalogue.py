@@ -12,7 +12,9 @@ from secenv.solvers import linear, search
 from secenv.solvers.damped import damped
 from secenv.solvers.gpi import Result, gpi
 from secenv.solvers.oracle import oracle
+from secenv.solvers.sampled import sampled
 from secenv.solvers.search import closed_form
+from secenv.solvers.wmmse import wmmse
 
 _LOOP = ("alpha", "tolerance", "max_iterations")
 _BEAMS = (*_LOOP, "start", "trace")
@@ -73,6 +75,12 @@ def _srm(heard: Moments) -> Result:
     return result
 
 
+def _sca(heard: Moments, **options: Any) -> Result:
+    from secenv.solvers.sca import sca
+
+    return sca(heard, **options)
+
+
 _zf, _mrt, _rzf = _linear(linear.zero_forcing), _linear(linear.matched), _linear(linear.regularised)
 _rzf_eve = _linear(linear.regularised_against_eavesdroppers)
 
@@ -95,6 +103,13 @@ SOLVERS = {
         "expected",
         arrays="always",
     ),
+    "js-gpip-sampled": Solver(
+        "the best known solution from imperfect CSI alone; slow",
+        sampled,
+        ("noise_columns", "draws"),
+        "expected",
+        arrays="always",
+    ),
     "s-gpip": Solver("secure beams with no noise", _beams_only, _BEAMS, instead="s-gpip-cov"),
     "s-gpip-cov": Solver(
         "the same from the eavesdroppers' covariances", _beams_only, _BEAMS, "covariance", "s-gpip"
@@ -114,6 +129,7 @@ SOLVERS = {
     ),
     "gpip": Solver("sum-rate beams that ignore eavesdroppers", _sum_rate, _BEAMS[1:], "users"),
     "gpip-ns": Solver("gpip with null-space noise", _with_noise(_sum_rate), _LOOP[1:] + _SPLIT),
+    "wmmse": Solver("sum-rate beams by weighted MMSE", wmmse, _BEAMS[1:], "users"),
     "zf": Solver("zero forcing", _zf, view="users"),
     "rzf": Solver("regularised zero forcing", _rzf, view="users"),
     "rzf-ns": Solver("rzf with null-space noise", _with_noise(_rzf), _SPLIT),
@@ -125,6 +141,13 @@ SOLVERS = {
     "mrt-ns": Solver("mrt with null-space noise", _with_noise(_mrt), _SPLIT),
     "srm-cvx": Solver(
         "the optimum for one user (extra: cvx)", _srm, instead="js-gpip-cov", arrays="never"
+    ),
+    "sca": Solver(
+        "successive convex approximation (extra: cvx)",
+        _sca,
+        _LOOP[1:],
+        instead="js-gpip-damped",
+        arrays="never",
     ),
     "oracle": Solver(
         "the best known solution; sees the true channels",

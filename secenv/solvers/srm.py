@@ -17,13 +17,13 @@ rank one is optimal; keeping the beam a vector gives the same value with one mat
 import functools
 import math
 import threading
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from secenv.checks import InputError, finite_array, require
+from secenv.solvers.conic import complex_covariance, real_form, solved, square_root
 
 SCAN_STEP = math.log(20)  # between neighbouring caps of the coarse scan
 CAP_TOLERANCE = 5e-3  # on the logarithm of the best cap
@@ -157,19 +157,19 @@ def _best_under_cap(receivers: np.ndarray, cap: float) -> tuple[np.ndarray, np.n
     to_beam, leakage = whitened[:size], whitened[size:]
 
     solution = _program(size, len(eavesdroppers), threading.get_ident()).solve(
-        signal=_real(to_beam[:1])[0] / np.linalg.norm(to_beam[0]),
-        beam_power=_real(to_beam),
-        leakage=_real(leakage),
+        signal=real_form(to_beam[:1])[0] / np.linalg.norm(to_beam[0]),
+        beam_power=real_form(to_beam),
+        leakage=real_form(leakage),
         noise_power=np.tile(shrink**2, 2),
         self_jamming=np.tile(np.abs(user * shrink) ** 2, 2),
-        jamming=np.array([_real(np.outer(g.conj(), g)).ravel() for g in jamming / levels]),
+        jamming=np.array([real_form(np.outer(g.conj(), g)).ravel() for g in jamming / levels]),
         floors=floors / levels[:, 0] ** 2,
     )
     if solution is None:
         return None
     x, covariance, t = solution
     covariance += t * NOISE_FLOOR * np.diag(np.arange(size) > 0)
-    return to_beam @ x, shrink[:, None] * _square_root(covariance)
+    return to_beam @ x, shrink[:, None] * square_root(covariance)
 
 
 class _Program:
@@ -202,21 +202,10 @@ class _Program:
 
     def solve(self, **values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float] | None:
         """Complex x [D], complex X [D, D] and t for the named coefficients; None on failure."""
-        cp = require("cvxpy", "cvx")
-        for name, parameter in self.problem.param_dict.items():
-            parameter.value = values[name]
-        try:
-            with warnings.catch_warnings():
-                # Each solution is scored by its true rate, so a rough one cannot mislead.
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                self.problem.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1)
-        except cp.SolverError:
+        if not solved(self.problem, values):
             return None
-        if self.problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return None
-        to_complex = np.kron([1, 1j], np.eye(self.x.size // 2))
-        covariance = to_complex @ self.X.value @ to_complex.conj().T
-        return to_complex @ self.x.value, covariance, float(self.t.value)
+        real, imaginary = np.split(self.x.value, 2)
+        return real + 1j * imaginary, complex_covariance(self.X.value), float(self.t.value)
 
 
 @functools.lru_cache(maxsize=32)
@@ -247,14 +236,3 @@ def _checked(user: np.ndarray, eavesdroppers: np.ndarray) -> tuple[np.ndarray, n
 def _power(rows: np.ndarray) -> np.ndarray:
     """Squared norms along the last axis."""
     return np.sum(np.abs(rows) ** 2, axis=-1)
-
-
-def _real(matrix: np.ndarray) -> np.ndarray:
-    """The real [2R, 2C] matrix that acts on stacked real and imaginary parts as `matrix` does."""
-    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
-
-
-def _square_root(covariance: np.ndarray) -> np.ndarray:
-    """Columns F with F F^H = `covariance`, strongest first, less any negative eigenvalues."""
-    powers, directions = np.linalg.eigh(covariance)
-    return (directions * np.sqrt(np.maximum(powers, 0)))[:, ::-1]

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 import secenv
 
-every_solver = pytest.mark.parametrize("solver", COMPILED_SOLVERS)
+SOLVERS = [name for name in COMPILED_SOLVERS if name not in ("js-gpip-sampled", "sca")]
+"""The two slow ones have cheaper forms of these tests in their own files."""
+every_solver = pytest.mark.parametrize("solver", SOLVERS)
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=15)
 seeds = st.integers(0, 2**32)
 shapes = st.tuples(st.integers(1, 6), st.integers(1, 4), st.integers(0, 5))

@@ -1,0 +1,54 @@
+"""The sampled solver: the best mean secrecy rate that we know how to find from the CSI alone.
+
+Short climbs from several starts settle which users to serve, and a long one polishes the best.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from secenv.model.moments import Moments
+from secenv.solvers.damped import damped
+from secenv.solvers.gpi import Result, paper_start
+from secenv.solvers.oracle import oracle
+from secenv.solvers.sampling import Stride, climb, mean_rate
+from secenv.solvers.search import prefer
+
+DRAWS = 48
+_SURVEY_STEPS = 70
+_POLISH_STEPS = 120
+_MOST_LEFT_OUT = 3
+_LENIENT = Stride(length=0.7, gate=(3.0, 0.1))
+"""This keeps a user whose secrecy is still to come."""
+_STRICT = Stride(length=0.7, gate=(0.5, 0.05))
+_POLISH = Stride(length=0.3, momentum=0.8, alpha=(0.15, 0.05), gate=(0.2, 0.05))
+
+
+def sampled(heard: Moments, noise_columns: int | None = None, draws: int = DRAWS) -> Result:
+    """Polish with `draws` draws in each step. Exact channels have one draw, and get the oracle."""
+    if heard.unknown is None:
+        return oracle(heard, noise_columns)
+    plain = damped(heard, noise_columns)
+    best, best_rate = plain, mean_rate(heard, plain.columns, 10 * draws)
+    for start, stride in _starts(heard, noise_columns, plain.columns):
+        found = climb(heard, None, -(-draws // 3), _SURVEY_STEPS, start, stride)
+        rate = mean_rate(heard, found.columns, 10 * draws)
+        best, best_rate = prefer(best, found, rate > best_rate), np.maximum(rate, best_rate)
+    found = climb(heard, None, draws, _POLISH_STEPS, best.columns, _POLISH)
+    # On so few draws, only a clear loss shows that the polish has gone astray.
+    return prefer(best, found, mean_rate(heard, found.columns, 10 * draws) > 0.995 * best_rate)
+
+
+def _starts(
+    heard: Moments, noise_columns: int | None, solved: np.ndarray
+) -> Iterator[tuple[np.ndarray, Stride]]:
+    """The paper's start, a solution, and the paper's start without one of the weakest users."""
+    layout, batch = heard.layout, len(heard.rows)
+    yield paper_start(heard, noise_columns), _LENIENT
+    yield solved, _STRICT
+    streams = heard.stream_channels()
+    gains = np.linalg.norm(streams, axis=2).reshape(batch, layout.users, layout.streams)
+    for user in np.argsort(gains.sum(axis=2)).T[: min(layout.users - 1, _MOST_LEFT_OUT)]:
+        rows = heard.rows[:, : layout.user_rows].copy()
+        rows[np.arange(layout.user_rows) // layout.user_antennas == user[:, None]] = 0
+        yield paper_start(Moments(rows, layout.users_alone()), noise_columns), _LENIENT

@@ -1,0 +1,327 @@
+"""Climbing the mean secrecy rate over channels that are drawn from their law given the CSI.
+
+Each step draws fresh channels, and averages the iteration's matrices A and B over them. Then
+(A − B) v is the mean rate's gradient, and B⁻¹ (A − B) v is the step that JS-GPIP would take.
+A user counts only in the draws where it has some secrecy.
+
+Here the lanes hold draws, and members take their turns. All members see the same random numbers,
+so a result depends on neither the batch nor the threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from secenv.compiled.algebra import cholesky, dot, power, solve_lower, solve_upper
+from secenv.compiled.functions import exp2, gaussian
+from secenv.compiled.grids import Grid, complexes, reals
+from secenv.compiled.kernel import Kernel, inline, inner
+from secenv.compiled.lanes import (
+    LANES,
+    Lanes,
+    cartesian,
+    lane_numbers,
+    maximum,
+    minimum,
+    pick,
+    real,
+    sqrt,
+)
+from secenv.compiled.threads import SLOW, spread, spread_slow
+from secenv.model.hearing import antennas_of, columns_of
+from secenv.model.moments import Moments
+from secenv.model.precoder import unit
+from secenv.solvers.gpi import Result, paper_start
+from secenv.solvers.iteration import matrices
+from secenv.solvers.iteration.matrices import A, B, Matrices
+from secenv.solvers.iteration.problem import (
+    Batch,
+    Problem,
+    hear,
+    make_problem,
+    normalise,
+    soften,
+)
+from secenv.support import limits
+
+_ENTRIES_AT_ONCE = 1 << 16
+_NEGLIGIBLE = 1e-6
+"""Modes of a covariance below this share of both the noise and its strongest are not drawn."""
+
+
+class Stride(NamedTuple):
+    """How a climb steps. A pair holds the values at the first and at the last step."""
+
+    length: float = 0.8  # at first; it falls to zero
+    momentum: float = 0.6
+    memory: float = 0.7  # the share of the mean B that each step keeps
+    longest: float = 0.3  # the norm to which a step is cut
+    alpha: tuple[float, float] = (0.5, 0.05)
+    gate: tuple[float, float] = (1.5, 0.1)  # the secrecy rate over which a user fades out
+
+
+class _Plan(NamedTuple):
+    """A `Stride` as the kernel takes it. Arrays have an entry for each step."""
+
+    length: np.ndarray  # a step of length zero only measures
+    alpha: np.ndarray
+    gate: np.ndarray
+    momentum: float
+    memory: float
+    longest: float
+    packs: int  # of `LANES` draws, in each step
+    stream: int  # which random numbers
+    stop: np.ndarray
+
+
+_STRIDE = Stride()
+
+
+def climb(
+    heard: Moments,
+    noise_columns: int | None,
+    draws: int,
+    steps: int,
+    start: np.ndarray | None = None,
+    stride: Stride = _STRIDE,
+) -> Result:
+    """Take `steps` steps of `draws` draws each, from `start` or else from the paper's start."""
+    columns = paper_start(heard, noise_columns) if start is None else unit(start)
+    lengths = stride.length * np.linspace(1, 0, steps, endpoint=False)
+    _run(heard, columns, lengths, draws, stride, steps)
+    return Result(columns, np.full(len(columns), steps), np.ones(len(columns), bool))
+
+
+def mean_rate(heard: Moments, columns: np.ndarray, draws: int) -> np.ndarray:
+    """The mean sum secrecy rate `[B]` of columns of unit power, on draws that no climb sees."""
+    return _run(heard, columns.copy(), np.zeros(1), draws, _STRIDE, 0)
+
+
+def _run(
+    heard: Moments,
+    columns: np.ndarray,
+    lengths: np.ndarray,
+    draws: int,
+    stride: Stride,
+    stream: int,
+) -> np.ndarray:
+    """Change `columns` in place. Returns the mean rate over the draws of the last step."""
+    (batch, count, antennas), layout, width = heard.rows.shape, heard.layout, columns.shape[1]
+    covariances, most = heard.unknown, max(layout.user_antennas, count - layout.user_rows)
+    assert covariances is not None
+    in_lanes = (layout.users + 8) * antennas * max(antennas, width)
+    in_lanes += 4 * (layout.users + 1) * count * (most if layout.has_arrays else 1)
+    limits.check_work(
+        16 * (LANES * in_lanes + 3 * count * antennas**2), f"sampling with {antennas} antennas"
+    )
+    alphas, gates = (np.geomspace(*ends, len(lengths)) for ends in (stride.alpha, stride.gate))
+    packs, stop, rates = -(-draws // LANES), np.zeros(1, bool), np.zeros(batch)
+    plan = _Plan(lengths, alphas, gates, *stride[1:4], packs, stream, stop)
+    piece = max(_ENTRIES_AT_ONCE // (count * antennas**2), 1)
+
+    def serve(begin: int, end: int) -> None:
+        for first in range(begin, end, piece):
+            if stop[0]:
+                return
+            some = slice(first, min(first + piece, end))
+            posed = Batch(heard.rows[some], None, layout, False, columns[some], rates[some], width)
+            _climb.alone(len(posed.rows), posed, *_modes(covariances[some]), plan, rates[some])
+
+    cost = len(lengths) * (packs * count + antennas) * (layout.users + 4) * LANES * antennas**2
+    if batch * cost > SLOW:
+        spread_slow(serve, batch, LANES, stop)
+    else:
+        spread(serve, batch, LANES + 1_000_000 // cost)
+    return rates
+
+
+def _modes(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Vectors `[B, U, N, N]` whose outer products add up to each covariance, and how many count."""
+    powers, directions = np.linalg.eigh(covariances)
+    ranks = (powers > _NEGLIGIBLE * powers[..., -1:].clip(0, 1)).sum(axis=-1)
+    modes = (directions * np.sqrt(powers.clip(0))[..., None, :]).mT[..., ::-1, :]
+    return np.ascontiguousarray(modes), ranks
+
+
+@Kernel
+def _climb(
+    begin: int,
+    end: int,
+    batch: Batch,
+    modes: np.ndarray,
+    ranks: np.ndarray,
+    plan: _Plan,
+    rates: np.ndarray,
+) -> None:
+    p, size, users = make_problem(batch, None), batch.rows.shape[2], batch.layout.users
+    m, shape, gates = matrices.make_matrices(p, size), (batch.columns, size), reals((users,))
+    v, slope, scratch = complexes(shape), complexes(shape), complexes(shape)
+    for member in range(begin, end):
+        velocity, metric = complexes(shape), complexes((users + 1, size, size))
+        for c in range(len(v)):
+            for n in range(size):
+                v[c, n] = _spread(batch.iterates[member, c, n])
+        counter, gathered, ridge = plan.stream << 40, 0.0, real(0.0)
+        for t in range(len(plan.length)):
+            total = real(0.0)
+            for pack in range(plan.packs):
+                if plan.stop[0]:
+                    return
+                counter = _draw(p, batch.rows, modes, ranks, member, counter)
+                hear(p, v)
+                matrices.decode(p, m)
+                rate, scale = _gate(m, plan.gate[t], gates)
+                total += rate
+                if plan.length[t] > 0:
+                    _weigh(p, m, plan.alpha[t] * scale, gates)
+                    kept = plan.memory if pack == 0 else 1.0
+                    gathered, ridge = kept * gathered + 1, kept * ridge + p.identity[B] * scale
+                    _add_b(p, m, kept, metric)
+                    _add_gradient(p, m, v, scratch, 0.0 if pack == 0 else 1.0, slope)
+            rates[member] = _mean(total) / plan.packs
+            if plan.length[t] > 0:
+                _precondition(p, m, metric, _mean(ridge), gathered / plan.packs, slope)
+                _advance(v, velocity, slope, plan, t)
+        for c in range(len(v)):
+            for n in range(size):
+                batch.iterates[member, c, n] = complex(pick(v[c, n].real, 0), pick(v[c, n].imag, 0))
+
+
+@inline
+def _spread(value: complex) -> Lanes:
+    return cartesian(value.real, value.imag)
+
+
+@inline
+def _mean(values: Lanes) -> float:
+    total = 0.0
+    for lane in range(LANES):
+        total += pick(values, lane)
+    return total / LANES
+
+
+@inline
+def _complex_mean(values: Lanes) -> Lanes:
+    return cartesian(_mean(values.real), _mean(values.imag))
+
+
+@inner
+def _draw(
+    p: Problem, means: np.ndarray, modes: np.ndarray, ranks: np.ndarray, member: int, counter: int
+) -> int:
+    """Put a fresh draw of a member's channels in each lane. Returns the next random counter."""
+    keys, size, exact = lane_numbers() + 1.0, means.shape[2], len(p.rows) - modes.shape[1]
+    for row in range(len(p.rows)):
+        for n in range(size):
+            p.rows[row, n] = _spread(means[member, row, n])
+        for mode in range(ranks[member, row - exact] if row >= exact else 0):
+            gain = gaussian(keys, counter + 2 * mode)
+            for n in range(size):
+                p.rows[row, n] += gain * _spread(modes[member, row - exact, mode, n])
+        counter += 2 * size
+        for n in range(size):
+            p.adjoint[n, row] = cartesian(p.rows[row, n].real, -p.rows[row, n].imag)
+    return counter
+
+
+@inner
+def _gate(m: Matrices, width: float, gates: Grid) -> tuple[Lanes, Lanes]:
+    """Set each user's weight: near 1 where it has secrecy, and near 0 where it has none.
+
+    Returns the sum secrecy rate, and the scale of the rates: the best user's, up to 1.
+    """
+    total, scale = real(0.0), real(1e-12)
+    for k in range(len(gates)):
+        scale = maximum(minimum(m.rates[k], 1.0), scale)
+    for k in range(len(gates)):
+        worst = real(0.0)
+        for listener in range(len(m.softmax)):
+            worst = maximum(m.softmax[listener, k], worst)
+        total += maximum(m.rates[k] - worst, 0.0)
+        gates[k] = 1.0 / (1.0 + exp2(minimum((worst - m.rates[k]) / (width * scale), 20.0)))
+    return total, scale
+
+
+@inner
+def _weigh(p: Problem, m: Matrices, alpha: Lanes, gates: Grid) -> None:
+    soften(m.softmax, alpha, False)
+    matrices.clear_weights(p, m)
+    for k in range(len(gates)):
+        matrices.weigh_user(p, m, k, gates[k])
+        for listener in range(len(m.softmax)):
+            m.softmax[listener, k] *= gates[k]
+    matrices.weigh_listeners(p, m)
+
+
+@inner
+def _add_b(p: Problem, m: Matrices, kept: float, metric: Grid) -> None:
+    """Scale `metric` by `kept` and add B without its identity, as conjugate lower triangles."""
+    size, count = p.adjoint.shape
+    for group in range(len(metric)):
+        receiver = first = 0
+        while first < count:
+            antennas = antennas_of(p.layout, receiver)[1]
+            for row in range(first, first + antennas):
+                for n in range(size):
+                    total = cartesian(0.0, 0.0)
+                    for j in range(antennas):
+                        total += m.weights[B, group, row, j] * p.adjoint[n, first + j]
+                    m.weighted[n, row] = total
+            receiver, first = receiver + 1, first + antennas
+        for i in range(size):
+            for j in range(i + 1):
+                entry = dot(p.adjoint, j, m.weighted, i, count)
+                metric[group, i, j] = metric[group, i, j] * kept + entry
+
+
+@inner
+def _add_gradient(
+    p: Problem, m: Matrices, v: Grid, scratch: Grid, kept: float, slope: Grid
+) -> None:
+    """Scale `slope` by `kept` and add (A − B) v. This spoils A."""
+    p.identity[A] -= p.identity[B]
+    for group in range(m.weights.shape[1]):
+        for row in range(m.weights.shape[2]):
+            for j in range(m.weights.shape[3]):
+                m.weights[A, group, row, j] -= m.weights[B, group, row, j]
+    matrices.multiply_by_a(p, m, v, scratch)
+    for c in range(len(v)):
+        for n in range(v.shape[1]):
+            slope[c, n] = slope[c, n] * kept + scratch[c, n]
+
+
+@inner
+def _precondition(
+    p: Problem, m: Matrices, metric: Grid, ridge: float, factor: float, slope: Grid
+) -> None:
+    """`slope` becomes factor × (metric + ridge I)⁻¹ slope, with both averaged over the lanes."""
+    size = slope.shape[1]
+    for group in range(len(metric)):
+        for i in range(size):
+            for j in range(i + 1):
+                m.factor[i, j] = _complex_mean(metric[group, i, j])
+            m.factor[i, i] += cartesian(ridge, 0.0)
+        cholesky(m.factor, real(ridge))
+        begin, end = columns_of(p.layout, group, len(slope))
+        for c in range(begin, end):
+            for n in range(size):
+                m.part[c - begin, n] = _complex_mean(slope[c, n]) * factor
+        solve_lower(m.factor, m.part, end - begin)
+        solve_upper(m.factor, m.part, end - begin)
+        for c in range(begin, end):
+            for n in range(size):
+                slope[c, n] = m.part[c - begin, n]
+
+
+@inner
+def _advance(v: Grid, velocity: Grid, step: Grid, plan: _Plan, t: int) -> None:
+    """Move v with momentum. A step that is not finite is left out."""
+    norm = sqrt(power(step, 0, len(step)))
+    if not pick(norm, 0) < 1e150:
+        return
+    length = plan.length[t] * plan.longest / maximum(norm, plan.longest)
+    for c in range(len(v)):
+        for n in range(v.shape[1]):
+            velocity[c, n] = velocity[c, n] * plan.momentum + step[c, n] * length
+            v[c, n] += velocity[c, n]
+    normalise(v, real(0.0))
