@@ -8,8 +8,8 @@ import numpy as np
 
 from secenv import checks
 from secenv.channel.sources import AnyScenario
-from secenv.envs.observations import GAIN_CENTRE_DB, GAIN_SCALE_DB, summary_size
-from secenv.envs.track import RATE_SCALE, Track
+from secenv.envs.observations import GAIN_CENTRE_DB, GAIN_SCALE_DB, RATE_SCALE, summary_size
+from secenv.envs.track import Track
 from secenv.envs.tune import action_for_alpha
 from secenv.policies.policy import Policy
 from secenv.solvers.gpi import ALPHA

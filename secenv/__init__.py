@@ -70,7 +70,7 @@ _HOMES = {
 }
 __getattr__, __dir__ = lazy_names(__name__, _HOMES)
 
-for _task in ("Tune", "PowerSplit", "Precode", "Track"):
+for _task in ("Tune", "PowerSplit", "Precode", "Track", "Steer"):
     gymnasium.register(
         f"secenv/{_task}-v0",
         entry_point="secenv.rendered:RenderedEnv",

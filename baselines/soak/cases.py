@@ -31,7 +31,7 @@ def draw_case(rng: Generator) -> dict[str, Any]:
         "eavesdroppers": _pick(rng, [0, 1, 2, 4, 7]),
         "csi": _pick(rng, CSI_MODES),
         "slots": _pick(rng, [1, 7, 25, 200]),
-        "reward": _pick(rng, ["secrecy", "secrecy", "advantage"]),
+        "reward": _pick(rng, ["secrecy", "secrecy", "advantage", "centred"]),
         "oracle": rng.random() < 0.05,
     }
     if settings["csi"] == "estimated":
@@ -146,6 +146,8 @@ def _script(rng: Generator, names: list[str], level: str, seconds: float) -> dic
 def _options(rng: Generator, task: str) -> dict[str, Any]:
     if task == "Precode":
         return {"noise_columns": _pick(rng, [0, 1, None])}
+    if task == "Steer":
+        return {}
     options: dict[str, Any] = {"discrete": rng.random() < 0.25}
     if task == "Tune":
         options["knobs"] = rng.permutation(KNOBS)[: rng.integers(1, 4)].tolist()

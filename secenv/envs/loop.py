@@ -22,6 +22,7 @@ from secenv.envs.observations import BOUND
 from secenv.envs.power_split import PowerSplit
 from secenv.envs.precode import Precode
 from secenv.envs.state import State
+from secenv.envs.steer import Steer
 from secenv.envs.task import Decision, Task, refuse_unknown_arrays
 from secenv.envs.track import Track
 from secenv.envs.tune import Tune
@@ -36,7 +37,9 @@ TASKS: dict[str, type[Task]] = {
     "PowerSplit": PowerSplit,
     "Precode": Precode,
     "Track": Track,
+    "Steer": Steer,
 }
+REWARDS = ("secrecy", "advantage", "centred")
 LOOP_OPTIONS = {"reward": "secrecy", "oracle": False, "discrete": False}
 """The options that every task takes, with their defaults."""
 
@@ -64,13 +67,18 @@ class SlotLoop:
         kind = TASKS[self.name]
         overrides, options = split_settings(settings, [*LOOP_OPTIONS, *kind.option_names()])
         options = LOOP_OPTIONS | options
-        self.reward = checks.choice("reward", options.pop("reward"), ("secrecy", "advantage"))
+        self.reward = checks.choice("reward", options.pop("reward"), REWARDS)
         self.oracle = checks.flag("oracle", options.pop("oracle"))
         self.discrete = checks.flag("discrete", options.pop("discrete"))
         s = self.scenario = make_scenario(scenario, **overrides)
         self.task, self.slots = kind(s, **options), episode_slots(s)
         if self.reward == "advantage":
-            refuse_unknown_arrays(s, "the baseline of reward='advantage'", "use reward='secrecy'")
+            cure = "centred" if kind.has_centre else "secrecy"
+            refuse_unknown_arrays(s, "the baseline of reward='advantage'", f"use reward={cure!r}")
+        if self.reward == "centred" and not kind.has_centre:
+            raise InputError(
+                f"{self.name} has no centre action to measure from; use reward='advantage'."
+            )
         limits.check_work(
             self.batch
             * (
@@ -132,8 +140,8 @@ class SlotLoop:
         if self.oracle:
             info["oracle_rate"] = _rate(truth, oracle(truth).columns)
             info["regret"] = info["oracle_rate"] - rewards
-        if self.reward == "advantage":
-            info["baseline_rate"] = _rate(truth, gpi(moments(self.world.now.csi)).columns)
+        if self.reward != "secrecy":
+            info["baseline_rate"] = _rate(truth, self._baseline())
             rewards = rewards - info["baseline_rate"]
         self.world.advance()
         return self._observe(first=False), rewards, info
@@ -184,6 +192,11 @@ class SlotLoop:
         self.task.set_state(parts["task"])
         self.seeds, self.episodes, self.columns = [*header["seeds"]], [*header["episodes"]], None
         return self.task.observe()
+
+    def _baseline(self) -> np.ndarray:
+        if self.reward == "centred":
+            return self.task.centre()
+        return gpi(moments(self.world.now.csi)).columns
 
     def _identity(self) -> dict[str, Any]:
         settings = {"task": self.name, "num_envs": self.batch, **self.scenario.settings()}

@@ -1,6 +1,7 @@
 """What an agent sees of the CSI. Every entry is finite and of order one."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,29 +10,38 @@ from secenv.compiled.algebra import load, overlap, power
 from secenv.compiled.functions import inverse_root, log2
 from secenv.compiled.grids import Grid, gather, reals, scatter
 from secenv.compiled.kernel import Kernel, inline, inner
-from secenv.compiled.lanes import LANES, Lanes, abs2, maximum, minimum, real, sqrt, where
+from secenv.compiled.lanes import LANES, Lanes, abs2, any_lane, maximum, minimum, real, sqrt, where
+from secenv.model import second_moments as second
 from secenv.model.layout import Layout
 from secenv.model.link import Link, eavesdropper_snr_db
-from secenv.model.moments import Moments, moments, unknown_powers
+from secenv.model.moments import Moments, moments
 from secenv.solvers.gpi import paper_start
 
 BOUND = 10.0
 """Observations lie within ± this."""
 GAIN_CENTRE_DB, GAIN_SCALE_DB = 30.0, 20.0
 """A gain is observed as (its SNR in dB − centre)/scale."""
+RATE_SCALE = 10.0
+"""Predicted rates are observed in units of this many bit/s/Hz."""
 _WEAKEST, _STRONGEST = 1e-6, 1e22
+_NO_PROBES, _NO_ORDER = np.empty((1, 0, 0), complex), np.empty((0, 0), np.int64)
 
 
 @inline
-def _observed_gain(gain: Lanes) -> Lanes:
+def observed_gain(gain: Lanes) -> Lanes:
+    """An SNR as an observation's entry."""
     decibels = 10 * math.log10(2.0) * log2(minimum(maximum(gain, _WEAKEST), _STRONGEST))
     return (decibels - GAIN_CENTRE_DB) / GAIN_SCALE_DB
 
 
+def relations_size(users: int, eavesdroppers: int) -> int:
+    """The gains and correlations with which `summary` begins."""
+    return (users + eavesdroppers) * (users + eavesdroppers + 1) // 2
+
+
 def summary_size(users: int, eavesdroppers: int) -> int:
     """The length of `summary`."""
-    receivers = users + eavesdroppers
-    return receivers * (receivers + 1) // 2 + users + eavesdroppers * (users + 1)
+    return relations_size(users, eavesdroppers) + users + eavesdroppers * (users + 1)
 
 
 def summary(heard: Moments) -> np.ndarray:
@@ -39,106 +49,147 @@ def summary(heard: Moments) -> np.ndarray:
 
     First each receiver's gain. Then the correlation of each with those before it, which for second
     moments Q and Q' is √(tr QQ' / tr Q tr Q'), and so for two channels the cosine between them.
-    Then each user's gain along its zero-forcing beam. Last, each eavesdropper's gain along each of
-    those beams and along the users' null space. None of this changes with a receiver's phase, a
+    Then each user's gain along its zero-forcing beams. Last, each eavesdropper's gain along each
+    user's beams and along the users' null space. None of this changes with a receiver's phase, a
     unitary map of the antennas or the eavesdroppers' order.
     """
-    (batch, rows, antennas), layout = heard.rows.shape, heard.layout
-    probes = paper_start(heard, fill=False)
-    if heard.unknown is not None or rows > layout.users + layout.eavesdroppers:
-        return _summarise_moments(heard, probes)
-    out = np.empty((batch, summary_size(layout.users, layout.eavesdroppers)), np.float32)
-    grain = LANES + 500_000 // (rows * (rows + antennas) * antennas)
-    _summarise(batch, grain, heard.rows, layout.users, probes, out)
+    out = np.empty(
+        (len(heard.rows), summary_size(heard.layout.users, heard.layout.eavesdroppers)), np.float32
+    )
+    _write_summary(heard, paper_start(heard, fill=False), _NO_ORDER, out)
     return out
 
 
-def _summarise_moments(heard: Moments, probes: np.ndarray) -> np.ndarray:
-    """`summary` for receivers whose second moments have a higher rank than one."""
-    rows, layout, unknown = heard
-    (batch, count, antennas), users = rows.shape, layout.users
-    each = [layout.user_antennas] * users + [layout.eavesdropper_antennas] * layout.eavesdroppers
-    owners = np.eye(len(each)).repeat(each, axis=1)
-    groups = np.eye(users + 1).repeat([layout.streams] * users + [antennas], axis=0)
-    gains, shared = (abs(rows) ** 2).sum(-1), abs(rows.conj() @ rows.mT) ** 2
-    along = abs(rows.conj() @ probes.mT) ** 2 @ groups
-    if unknown is not None:
-        first, flat = count - unknown.shape[1], unknown.reshape(batch, -1, antennas**2).view(float)
-        crossed = unknown_powers(unknown, rows, count, 1)[..., :-1]
-        gains[:, first:] += np.einsum("bunn->bu", unknown).real
-        shared[:, first:] += crossed
-        shared[:, :, first:] += crossed.mT
-        shared[:, first:, first:] += np.maximum(flat @ flat.mT, 0)
-        along[:, first:] += unknown_powers(unknown, probes, users, layout.streams)
-    gains, shared, along = gains @ owners.T, owners @ shared @ owners.T, owners @ along
-    along /= np.maximum((abs(probes) ** 2).sum(-1) @ groups, 1e-300)[:, None]
-    order = np.argsort(np.where(np.arange(len(each)) < users, -np.inf, -gains), kind="stable")
-    members, (i, j) = np.arange(batch)[:, None], np.tril_indices(len(each), -1)
-    gains, along = gains[members, order], along[members, order]
-    pairs = shared[members, order[:, i], order[:, j]] / np.maximum(
-        gains[:, i] * gains[:, j], 1e-300
-    )
-    levels = np.concatenate(
-        [gains, along[:, range(users), range(users)], along[:, users:].reshape(batch, -1)], axis=1
-    )
-    levels = (10 * np.log10(levels.clip(_WEAKEST, _STRONGEST)) - GAIN_CENTRE_DB) / GAIN_SCALE_DB
-    parts = levels[:, : len(each)], np.sqrt(pairs), levels[:, len(each) :]
-    return np.concatenate(parts, axis=1, dtype=np.float32)
+def write_relations(heard: Moments, out: np.ndarray) -> np.ndarray:
+    """Begin `out` as `summary` begins. Returns the eavesdroppers in its order, `[B, M]`."""
+    order = np.empty((len(out), heard.layout.eavesdroppers), np.int64)
+    _write_summary(heard, _NO_PROBES, order, out)
+    return order
+
+
+def _write_summary(heard: Moments, probes: np.ndarray, order: np.ndarray, out: np.ndarray) -> None:
+    (batch, rows, antennas), fields = heard.rows.shape, tuple(heard.layout)
+    cost = rows * (rows + antennas) * antennas
+    if heard.unknown is None:
+        _summarise_rows(batch, LANES + 500_000 // cost, heard.rows, fields, probes, order, out)
+    else:
+        grain = LANES + 1_000_000 // (cost * rows)
+        _summarise_moments(batch, grain, heard.rows, heard.unknown, fields, probes, order, out)
 
 
 @Kernel
-def _summarise(
-    begin: int, end: int, all_rows: np.ndarray, users: int, all_probes: np.ndarray, out: np.ndarray
+def _summarise_rows(
+    begin: int,
+    end: int,
+    all_rows: np.ndarray,
+    fields: Any,
+    all_probes: np.ndarray,
+    order: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    gains = reals(all_rows.shape[1:2])
+    layout = Layout(*fields)
+    users, streams = layout.users, layout.streams
+    gains, numbers = reals((users + layout.eavesdroppers,)), reals((users + layout.eavesdroppers,))
     for b in range(begin, end, LANES):
         rows, probes = load(all_rows, b), load(all_probes, b)
         for r in range(len(gains)):
-            gains[r] = power(rows, r, r + 1)
-        _sort_eavesdroppers(rows, users, gains)
-        _write_gains_and_correlations(rows, gains, b, out)
-        _write_probe_gains(rows, users, probes, b, out)
-
-
-@inner
-def _sort_eavesdroppers(rows: Grid, users: int, gains: Grid) -> None:
-    """Order them by falling gain: an insertion sort that swaps only in the lanes that need it."""
-    for newest in range(users + 1, len(gains)):
-        for r in range(newest, users, -1):
-            swap, weaker = gains[r - 1] < gains[r], minimum(gains[r - 1], gains[r])
-            gains[r - 1], gains[r] = maximum(gains[r - 1], gains[r]), weaker
-            for n in range(rows.shape[1]):
-                earlier, later = rows[r - 1, n], rows[r, n]
-                rows[r - 1, n], rows[r, n] = (
-                    where(swap, later, earlier),
-                    where(swap, earlier, later),
+            gains[r] = power(rows, *second.rows_of(layout, r))
+        _sort_eavesdroppers(rows, layout, gains, numbers, b, order)
+        for r in range(len(gains)):
+            for other in range(r):
+                shared = overlap(
+                    rows, second.rows_of(layout, r), rows, second.rows_of(layout, other)
                 )
+                _write_correlation(shared, gains, r, other, b, out)
+            scatter(out, (b, r), observed_gain(gains[r]))
+        for k in range(users + 1 if len(probes) else 0):
+            along = k * streams, (k + 1) * streams if k < users else len(probes)
+            scale = 1.0 / maximum(power(probes, *along), 1e-300)
+            for r in range(len(gains)):
+                if r >= users or r == k:
+                    gain = overlap(rows, second.rows_of(layout, r), probes, along) * scale
+                    scatter(out, (b, _probe_entry(layout, r, k)), observed_gain(gain))
+
+
+@Kernel
+def _summarise_moments(
+    begin: int,
+    end: int,
+    all_rows: np.ndarray,
+    unknown: np.ndarray,
+    fields: Any,
+    all_probes: np.ndarray,
+    order: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The same where covariances add to the rows. A packed moment then stands in for them."""
+    layout, size = Layout(*fields), all_rows.shape[2]
+    users, streams, count = layout.users, layout.streams, layout.users + layout.eavesdroppers
+    one_each = Layout(users, layout.eavesdroppers, 1, 1, 1, False, False, False)
+    gains, numbers = reals((count,)), reals((count,))
+    packed, sent = second.packed(count, size), second.packed(1, size)
+    for b in range(begin, end, LANES):
+        second.receive(load(all_rows, b), unknown, b, layout, layout.user_antennas, packed)
+        for r in range(count):
+            gains[r] = second.trace(packed, r, size)
+        _sort_eavesdroppers(packed, one_each, gains, numbers, b, order)
+        for r in range(count):
+            for other in range(r):
+                shared = second.product_trace(packed, r, packed, other)
+                _write_correlation(shared, gains, r, other, b, out)
+            scatter(out, (b, r), observed_gain(gains[r]))
+        probes = load(all_probes, b)
+        for k in range(users + 1 if len(probes) else 0):
+            if k < users:
+                second.pack_outer(probes, k * streams, (k + 1) * streams, sent, 0)
+            else:  # the columns of a projector, which is its own square
+                second.pack_columns(probes, users * streams, sent, 0)
+            scale = 1.0 / maximum(second.trace(sent, 0, size), 1e-300)
+            for r in range(count):
+                if r >= users or r == k:
+                    gain = second.product_trace(packed, r, sent, 0) * scale
+                    scatter(out, (b, _probe_entry(layout, r, k)), observed_gain(gain))
 
 
 @inner
-def _write_gains_and_correlations(rows: Grid, gains: Grid, b: int, out: np.ndarray) -> None:
-    entry = len(gains)
-    for r in range(len(gains)):
-        scatter(out, (b, r), _observed_gain(gains[r]))
-        for other in range(r):
-            shared = overlap(rows, (r, r + 1), rows, (other, other + 1))
-            scatter(out, (b, entry), sqrt(shared / maximum(gains[r] * gains[other], 1e-300)))
-            entry += 1
+def _sort_eavesdroppers(
+    rows: Grid, layout: Layout, gains: Grid, numbers: Grid, b: int, order: np.ndarray
+) -> None:
+    """Order them by falling gain: an insertion sort that swaps only in the lanes that need it."""
+    users, each = layout.users, layout.eavesdropper_antennas
+    for newest in range(users, len(gains)):
+        numbers[newest] = real(float(newest - users))
+        for r in range(newest, users, -1):
+            swap = gains[r - 1] < gains[r]
+            if not any_lane(swap):
+                break
+            for grid in (gains, numbers):
+                earlier, later = grid[r - 1], grid[r]
+                grid[r - 1], grid[r] = where(swap, later, earlier), where(swap, earlier, later)
+            for i in range(*second.rows_of(layout, r)):
+                for n in range(rows.shape[1]):
+                    above, below = rows[i - each, n], rows[i, n]
+                    rows[i - each, n] = where(swap, below, above)
+                    rows[i, n] = where(swap, above, below)
+    for m in range(order.shape[1]):
+        scatter(order, (b, m), numbers[users + m])
 
 
-@inner
-def _write_probe_gains(rows: Grid, users: int, probes: Grid, b: int, out: np.ndarray) -> None:
-    """`probes` holds the zero-forcing beams, and then columns that span the null space."""
-    first = len(rows) * (len(rows) + 1) // 2
-    for k in range(users + 1):
-        along = k, k + 1 if k < users else len(probes)
-        scale = 1.0 / maximum(power(probes, *along), 1e-300)
-        if k < users:
-            gain = overlap(rows, (k, k + 1), probes, along) * scale
-            scatter(out, (b, first + k), _observed_gain(gain))
-        for m in range(len(rows) - users):
-            gain = overlap(rows, (users + m, users + m + 1), probes, along) * scale
-            scatter(out, (b, first + users + m * (users + 1) + k), _observed_gain(gain))
+@inline
+def _write_correlation(
+    shared: Lanes, gains: Grid, r: int, other: int, b: int, out: np.ndarray
+) -> None:
+    entry = len(gains) + r * (r - 1) // 2 + other
+    scatter(out, (b, entry), sqrt(shared / maximum(gains[r] * gains[other], 1e-300)))
+
+
+@inline
+def _probe_entry(layout: Layout, receiver: int, probe: int) -> int:
+    users, count = layout.users, layout.users + layout.eavesdroppers
+    first = count * (count + 1) // 2
+    if receiver < users:
+        return first + receiver
+    return first + users + (receiver - users) * (users + 1) + probe
 
 
 def detail_size(antennas: int, layout: Layout, csi: str) -> int:
@@ -184,7 +235,7 @@ def _describe_channels(begin: int, end: int, channels: np.ndarray, out: np.ndarr
             entry = gather(flat, (r, n)) * scale
             scatter(entries, (r, 2 * n), entry.real)
             scatter(entries, (r, 2 * n + 1), entry.imag)
-        scatter(entries, (r, 2 * antennas), _observed_gain(gain))
+        scatter(entries, (r, 2 * antennas), observed_gain(gain))
 
 
 def _describe_covariances(covariances: np.ndarray, snr_db: np.ndarray) -> np.ndarray:
@@ -208,4 +259,4 @@ def _pack(begin: int, end: int, covariances: np.ndarray, snr: np.ndarray, out: n
                 entry = gather(covariances, (r, i, j)) * scale
                 part = entry.real if i <= j else entry.imag
                 scatter(out, (r, i * size + j), minimum(maximum(part, -BOUND), BOUND))
-        scatter(out, (r, size * size), _observed_gain(trace * gather(snr, (r,))))
+        scatter(out, (r, size * size), observed_gain(trace * gather(snr, (r,))))

@@ -24,6 +24,7 @@ class Precode(Task):
     """
 
     noise_columns: Any = None
+    has_centre: ClassVar[bool] = False
     action_is_power: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from secenv.checks import InputError
-from secenv.support import storage
+from secenv.support import outputs, storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +18,8 @@ class State:
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write the state as an .npz file."""
-        file = storage.prepare_file(path, overwrite=overwrite)
-        storage.write_arrays(file, storage.stamp("state") | self._header, self._arrays)
+        with outputs.claim_file(path, overwrite=overwrite) as file:
+            storage.write_arrays(file, storage.stamp("state") | self._header, self._arrays)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "State":

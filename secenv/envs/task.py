@@ -43,6 +43,8 @@ class Task(abc.ABC):
     scenario: AnyScenario
     needs_statistics: ClassVar[bool] = False
     sequential: ClassVar[bool] = False
+    has_centre: ClassVar[bool] = True
+    """Whether the action of all zeros is a sensible precoder, and leaves the task as it was."""
     action_is_power: ClassVar[bool] = False
     """Whether an action longer than 1 is scaled down to that length."""
 
@@ -86,6 +88,10 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def decide(self, actions: np.ndarray) -> Decision:
         """The precoders for actions `[B, action_size]` in [−1, 1], which it may overwrite."""
+
+    def centre(self) -> np.ndarray:
+        """The precoders of the action that is all zeros."""
+        return self.decide(np.zeros((self.csi.shape[0], self.action_size))).columns
 
     def get_state(self) -> dict[str, np.ndarray]:
         """Copies of whatever the task carries from slot to slot."""

@@ -8,6 +8,7 @@ import numpy as np
 from secenv import checks
 from secenv.checks import InputError
 from secenv.envs import observations
+from secenv.envs.observations import RATE_SCALE
 from secenv.envs.task import Decision, Task
 from secenv.envs.tune import alpha_of
 from secenv.model.link import Link, trusted_link
@@ -16,8 +17,6 @@ from secenv.model.rates import score
 from secenv.solvers.gpi import gpi, paper_start
 from secenv.support import limits
 
-RATE_SCALE = 10.0
-"""Predicted rates are observed in units of this many bit/s/Hz."""
 _REVIVAL = 0.05
 _HELD = ("users", "eavesdroppers", "user_covariances", "eavesdropper_covariances", "correlation")
 
@@ -46,6 +45,7 @@ class Track(Task):
     max_iterations: int = 8
     needs_statistics: ClassVar[bool] = True
     sequential: ClassVar[bool] = True
+    has_centre: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self.csi_cost = checks.number("csi_cost", self.csi_cost, 0, 1)

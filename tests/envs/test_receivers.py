@@ -12,9 +12,10 @@ ARRAYS = [
     {"scenario": "colluding", "cancelling": True},
 ]
 SINGLE = [{"scenario": "estimated", "cancelling": True}, {"scenario": "rician"}]
-CASES = [(task, s) for task in ("Tune", "PowerSplit", "Precode") for s in ARRAYS + SINGLE]
+WITHOUT_SOLVER = ("PowerSplit", "Precode", "Steer")
+CASES = [(task, s) for task in (*WITHOUT_SOLVER, "Tune") for s in ARRAYS + SINGLE]
 CASES += [("Track", settings) for settings in SINGLE]
-CASES += [(task, {"scenario": "mimo", "csi": "covariance"}) for task in ("PowerSplit", "Precode")]
+CASES += [(task, {"scenario": "mimo", "csi": "covariance"}) for task in WITHOUT_SOLVER]
 
 
 @pytest.mark.parametrize(("task", "settings"), CASES, ids=str)
