@@ -108,13 +108,14 @@ class Job:
         self, spec: str, channels: np.ndarray | None, episodes: int, **changes: Any
     ) -> Comparison:
         """The first of this job's episodes, played by the policy `spec`."""
+        settings: Table = self.scenario.settings | {"channels": channels} | changes
         return compare(
             {self.policy.name: spec},
             "default",
             episodes=episodes,
             seed=self.seed if channels is None else 0,  # a recording has one set of test slots
             outage_rate=self.outage_rate,
-            **self.scenario.settings | {"channels": channels} | changes,
+            **settings,
         )
 
 
