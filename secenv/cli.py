@@ -4,6 +4,7 @@ A command is a dataclass whose fields are its arguments, with a `run()` method. 
 nothing heavy until it runs.
 """
 
+import functools
 import os
 import sys
 import warnings
@@ -26,9 +27,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     tolerate_any_encoding()
     flags: dict[str, Any] = {}
+    warn_once = functools.cache(lambda text: _tell("warning", text, flags))
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message, flags)
+            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             command = _command(list(sys.argv[1:] if arguments is None else arguments))
             if command is None:
                 return 0
