@@ -1,9 +1,7 @@
 """WMMSE: sum-rate beams (Shi, Razaviyayn, Luo and He, IEEE Trans. Signal Process., 2011).
 
 Each iteration finds the users' MMSE combiners U, the inverses W of their error covariances, and the
-beams that minimise the weighted error. With the noise written as a multiple of the beams' power,
-the budget's multiplier is Σ tr(U W Uᴴ) and needs no search (Christensen, Agarwal, de Carvalho and
-Cioffi, IEEE Trans. Wireless Commun., 2008).
+beams that minimise the weighted error within the budget.
 """
 
 from typing import NamedTuple
@@ -13,13 +11,19 @@ import numpy as np
 from secenv.model.layout import Layout
 from secenv.model.moments import Moments
 from secenv.model.precoder import power_of, unit
+from secenv.model.rates import score
 from secenv.solvers import linear
 from secenv.solvers.gpi import Result
+from secenv.solvers.search import prefer
 from secenv.support import limits
 
 TOLERANCE = 1e-3
 MAX_ITERATIONS = 200
 _ROUNDING = 1e-14
+_MARGIN = 1e-9
+"""The second run must be higher by this, so that rounding decides nothing."""
+_NEWTON_STEPS = 8
+_TINY = 1e-100
 
 
 class _Reception(NamedTuple):
@@ -27,7 +31,7 @@ class _Reception(NamedTuple):
 
     rate: np.ndarray  # [B], the sum over the users
     weighted: np.ndarray  # [B, K, antennas, streams], U W
-    errors: np.ndarray  # [B, K, streams, streams], W⁻¹
+    roots: np.ndarray  # [B, K, streams, streams], L with W = L Lᴴ
 
 
 def wmmse(
@@ -37,11 +41,29 @@ def wmmse(
     start: np.ndarray | None = None,
     trace: bool = False,
 ) -> Result:
-    """Iterate from regularised zero forcing, or from the beams of `start`."""
-    layout, batch = heard.layout, len(heard.rows)
+    """Iterate from the beams of `start`, or else keep the better of two runs.
+
+    One starts from MRT, as is usual, and one from RZF, which needs far fewer steps at a high SNR.
+    """
     if trace:
-        limits.check_work(8 * batch * max_iterations, f"tracing a batch of {batch:,}")
-    beams = linear.regularised(heard) if start is None else unit(start[:, : layout.beams])
+        limits.check_work(32 * len(heard.rows) * max_iterations, "tracing this batch")
+    settings = tolerance, max_iterations, trace
+    if start is not None:
+        return _iterate(heard, unit(start[:, : heard.layout.beams]), *settings)
+    first, second = (
+        _iterate(heard, beams(heard), *settings) for beams in (linear.matched, linear.regularised)
+    )
+    gain = score(heard, second.columns).sum_secrecy - score(heard, first.columns).sum_secrecy
+    better = gain > _MARGIN
+    if first.objective is not None and second.objective is not None:
+        first.objective[better] = second.objective[better]
+    return prefer(first, second, better)._replace(objective=first.objective)
+
+
+def _iterate(
+    heard: Moments, beams: np.ndarray, tolerance: float, max_iterations: int, trace: bool
+) -> Result:
+    layout, batch = heard.layout, len(heard.rows)
     channels, going = heard.rows[:, : layout.user_rows].conj(), np.arange(batch)
     iterations, converged = np.zeros(batch, int), np.zeros(batch, bool)
     now = _receive(channels, beams, layout)
@@ -67,26 +89,46 @@ def _receive(channels: np.ndarray, beams: np.ndarray, layout: Layout) -> _Recept
     is_own = np.eye(users).repeat(streams, axis=1)[:, None, :]
     own = (heard * is_own).reshape(*heard.shape[:3], users, streams).sum(axis=3)
     others = heard * (1 - is_own)
-    weighted = _solve(others @ others.conj().mT + np.eye(antennas), own)
-    weights = own.conj().mT @ weighted + np.eye(streams)
-    rate = np.linalg.slogdet(weights).logabsdet.sum(axis=1) / np.log(2)
-    return _Reception(rate, weighted, _solve(weights, np.eye(streams)))
+    disturbance = _root(others)
+    whitened = _solve(disturbance, own)
+    roots = _root(whitened.conj().mT)
+    rate = 2 * np.log2(roots.diagonal(0, 2, 3).real).sum(axis=(1, 2))
+    return _Reception(rate, _solve(disturbance.conj().mT, whitened), roots)
 
 
 def _transmit(channels: np.ndarray, now: _Reception) -> np.ndarray:
-    """(Gᴴ W G + μ I)⁻¹ Gᴴ W for G = Uᴴ H, through a system with one row for each stream."""
+    """The beams (Fᴴ F + μ I)⁻¹ Fᴴ Lᴴ at full power, for W = L Lᴴ and F = Lᴴ Uᴴ H."""
     batch, users, antennas, streams = now.weighted.shape
-    combiners, count = now.weighted @ now.errors, users * streams
-    combined = combiners.conj().mT @ channels.reshape(batch, users, antennas, -1)
-    combined = combined.reshape(batch, count, -1)
-    multiplier = (now.weighted * combiners.conj()).real.reshape(batch, -1).sum(axis=1)
-    errors = np.einsum("bkij,kl->bkilj", now.errors, np.eye(users)).reshape(batch, count, count)
-    system = combined @ combined.conj().mT + (multiplier[:, None, None] + 1e-300) * errors
-    return unit(_solve(system, combined).conj())
+    roots, count = now.roots, users * streams
+    combined = _solve(roots, now.weighted.conj().mT) @ channels.reshape(batch, users, antennas, -1)
+    left, gains, right = np.linalg.svd(combined.reshape(batch, count, -1), full_matrices=False)
+    aims = (roots @ left.reshape(batch, users, streams, -1)).reshape(left.shape)
+    gains = np.where(gains > _ROUNDING * gains[:, :1], gains, 0)
+    poles = np.where(gains > _TINY, gains**2, 1)
+    amplitudes = gains * np.linalg.norm(aims, axis=1)
+    factors = gains / (poles + _multiplier(amplitudes, poles))
+    return unit(((aims * factors[:, None, :]) @ right).conj())
+
+
+def _multiplier(amplitudes: np.ndarray, poles: np.ndarray) -> np.ndarray:
+    """The least μ ≥ 0 at which the power Σ (amplitude / (pole + μ))² is at most 1, `[B, 1]`.
+
+    Newton's method on the inverse of the power's root rises to it from below.
+    """
+    multiplier = (amplitudes - poles).max(axis=1, keepdims=True, initial=0)
+    for _ in range(_NEWTON_STEPS):
+        powers = (amplitudes / (poles + multiplier)) ** 2
+        total = powers.sum(axis=1, keepdims=True)
+        slope = (powers / (poles + multiplier)).sum(axis=1, keepdims=True) + _TINY
+        multiplier += np.maximum(np.sqrt(total) - 1, 0) * total / slope
+    return multiplier
+
+
+def _root(heard: np.ndarray) -> np.ndarray:
+    """The Cholesky factor of I + Y Yᴴ, lifted so that rounding cannot leave that singular."""
+    identity = np.eye(heard.shape[-2])
+    return np.linalg.cholesky(heard @ heard.conj().mT * (1 + _ROUNDING * identity) + identity)
 
 
 def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solve positive definite systems, lifted so that rounding cannot leave them singular."""
-    if matrices.shape[-1] == 1:
-        return right / matrices.real
-    return np.linalg.solve(matrices * (1 + _ROUNDING * np.eye(matrices.shape[-1])), right)
+    return right / matrices.real if matrices.shape[-1] == 1 else np.linalg.solve(matrices, right)
