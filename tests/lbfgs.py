@@ -201,24 +201,30 @@ class Search:
         user_rate = self.listen(point.streams)[-1].diagonal().max()
         scale = np.clip(min(user_rate, 10 * point.rate or user_rate), 1e-30, 1)
         forward = self.preconditioner(point, mask, scale)
-        backward = forward.conj().mT / -scale
-
-        def streams_at(x):
-            return point.streams + (forward @ x.view(complex).reshape(-1, self.D, 1))[..., 0]
-
-        def loss(x):
-            value, gradient = self.smoothed(streams_at(x), mask, smoothing * scale)
-            return -value / scale, (backward @ gradient[..., None]).ravel().view(float)
-
-        options = {"maxiter": iterations, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-7}
-        origin = np.zeros(2 * point.streams.size)
-        result = minimize(loss, origin, jac=True, method="L-BFGS-B", options=options)
-        return self.point(point.served, streams_at(result.x))
+        arguments = mask, smoothing * scale
+        found = descend(self.smoothed, point.streams, forward, arguments, iterations, scale)
+        return self.point(point.served, found)
 
     def anneal(self, point, stages):
         for smoothing, iterations in stages:
             point = self.climb(point, smoothing, iterations)
         return point
+
+
+def descend(objective, start, forward, arguments, iterations, scale=1):
+    """Where L-BFGS ends that raises `objective`, moving each row through its matrix `forward`."""
+    backward = forward.conj().mT / -scale
+
+    def moved_by(x):
+        return start + (forward @ x.view(complex).reshape(*start.shape, 1))[..., 0]
+
+    def loss(x):
+        value, gradient = objective(moved_by(x), *arguments)
+        return -value / scale, (backward @ gradient[..., None]).ravel().view(float)
+
+    options = {"maxiter": iterations, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-7}
+    origin = np.zeros(2 * start.size)
+    return moved_by(minimize(loss, origin, jac=True, method="L-BFGS-B", options=options).x)
 
 
 def unit_rows(rows):

@@ -1,6 +1,7 @@
 """The oracle against the optimum for one user, an independent optimiser, and JS-GPIP."""
 
 import lbfgs
+import lbfgs_arrays
 import numpy as np
 import pytest
 from helpers import open_world, solved_rate
@@ -34,6 +35,35 @@ def test_it_matches_multi_start_lbfgs(sizes, count):
     link = draws(count, antennas=sizes[0], users=sizes[1], eavesdroppers=sizes[2])
     theirs = [lbfgs.best_rate(*np.split(rows, [sizes[1]])) for rows in moments(link).rows]
     assert solved_rate("oracle", link).mean() >= 0.997 * np.mean(theirs)
+
+
+THREATS = {
+    "colluding": {"colluding": True},
+    "cancelling": {"cancelling": True},
+    "curious": {"curious_users": True},
+    "every threat": {"colluding": True, "cancelling": True, "curious_users": True},
+    "arrays": {"user_antennas": 2, "eavesdropper_antennas": 2, "eavesdroppers": 2},
+    "one stream": {"user_antennas": 2, "streams": 1, "eavesdropper_antennas": 2},
+    "curious arrays": {"user_antennas": 2, "cancelling": True, "curious_users": True},
+}
+
+
+@pytest.mark.parametrize(
+    ("count", "starts", "world"),
+    [
+        (2, 0, {}),
+        pytest.param(20, 4, {}, marks=pytest.mark.slow),
+        pytest.param(20, 4, {"scenario": "rayleigh", "antennas": 4}, marks=pytest.mark.slow),
+    ],
+    ids=["quick", "default", "rayleigh"],
+)
+@pytest.mark.parametrize("threat", THREATS)
+def test_it_matches_lbfgs_under_each_threat_and_with_arrays(threat, count, starts, world):
+    link = draws(count, **world, **THREATS[threat])
+    theirs = np.mean([lbfgs_arrays.best_rate(link[b], starts) for b in range(count)])
+    ours = solved_rate("oracle", link).mean()
+    assert ours >= 0.995 * theirs
+    assert theirs >= 0.98 * ours  # or else the yardstick shows nothing
 
 
 def test_it_is_two_percent_above_js_gpip_and_never_below():
