@@ -82,12 +82,12 @@ def weighted_dots(x: Grid, i: int, j: int, weights: Grid, begin: int) -> Block:
     """`dots` of vectors of one grid from entry `begin` on, with a weight for each entry."""
     a = b = c = d = cartesian(0.0, 0.0)
     if len(x) - j <= 2:
-        for n in range(begin, len(weights)):
+        for n in range(begin, x.shape[1]):
             entry = x[i, n] * weights[n]
             a += conj_times(entry, x[j, n])
             b += conj_times(entry, x[j + 1, n])
         return a, b, c, d
-    for n in range(begin, len(weights)):
+    for n in range(begin, x.shape[1]):
         entry = x[i, n] * weights[n]
         a += conj_times(entry, x[j, n])
         b += conj_times(entry, x[j + 1, n])

@@ -16,7 +16,8 @@ _GAIT = Gait(first_step=0.4, retreat=0.25)
 
 def damped(heard: Moments, noise_columns: int | None = None, effort: int = EFFORT) -> Result:
     """Climb for `effort` iterations in all, while α falls."""
-    alphas = _ALPHAS[min((effort - 1) // _STAGE, len(_ALPHAS) - 1)]
+    changes = min((effort - 1) // _STAGE, len(_ALPHAS) - 1)
+    alphas = _ALPHAS[changes if heard.layout.listeners > 1 else 0]  # α only weighs listeners
     return gpi(
         heard,
         noise_columns,

@@ -14,7 +14,7 @@ from secenv.model.layout import Layout
 from secenv.model.moments import Moments
 from secenv.model.precoder import unit
 from secenv.solvers import span
-from secenv.solvers.iteration import large
+from secenv.solvers.iteration import large, scalars
 from secenv.solvers.iteration.loops import Gait, Orders, Report, form_of, loop
 from secenv.solvers.iteration.problem import Batch
 from secenv.support import limits
@@ -76,9 +76,12 @@ def gpi(
         limits.check_work(8 * batch * most, f"tracing a batch of {batch:,}")
     report = Report(np.zeros(batch, np.int64), np.zeros(batch, bool), np.empty(batch))
     objective = np.empty((batch, int(most) + 1)) if trace else None
-    kernel = loop(form_of(heard), gait is not None)
+    form = form_of(heard)
+    kernel = loop(form, gait is not None)
 
     def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
+        if form is scalars and posed.unknown is not None:
+            posed = posed._replace(folded=posed.unknown.shape[1])
         own = Report(
             report.iterations[members], report.converged[members], report.objective[members]
         )

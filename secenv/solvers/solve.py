@@ -47,22 +47,7 @@ class Solution:
 
 
 def solve(solver: str, link: Link, **options: Any) -> Solution:
-    """Find a precoder for each member of `link` with the named solver (see `secenv list`).
-
-    Keyword Args:
-        alpha: The smoothing of the worst leak, in bit/s/Hz; 2 by default.
-        noise_columns: J, from 0 to N; N by default.
-        tolerance: A solve has converged once an iteration moves the unit-norm precoder by less
-            than this; 1e-2 by default.
-        max_iterations: The cap; 50 by default. The last iterate is returned.
-        start: A `Precoder` to start from, in place of zero forcing with null-space noise. It sets
-            J; to one without noise, `noise_columns` adds the usual noise.
-        trace: Whether to return the objective at each iteration.
-        share_step: The step of a search over the null-space noise's share; 0.02 by default.
-        alphas: The values that `js-gpip-search` tries.
-
-    An option that the solver has no use for is an error, unless it has its default value.
-    """
+    """`secenv.solve` for the name of a solver, which describes the options."""
     if not isinstance(link, Link):
         raise InputError(f"link is a {type(link).__name__}; give a secenv.Link.")
     result, shape = run(checks.choice("solver", solver, SOLVERS), link, options), link.shape

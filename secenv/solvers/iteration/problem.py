@@ -25,6 +25,7 @@ class Batch(NamedTuple):
     iterates: np.ndarray  # [B, at least `columns`, D], changed in place
     outside: np.ndarray  # [B], the norm of the part that no receiver hears, changed in place
     columns: int
+    folded: int = 0  # this many last rows are added to their covariances, as `scalars` allows
 
 
 class Problem(NamedTuple):
@@ -33,18 +34,18 @@ class Problem(NamedTuple):
     members: np.ndarray  # [LANES], each one's place in the batch, or NOBODY
     layout: Layout
     triangular: bool
-    rows: Grid  # [rows, D]
+    rows: Grid  # [rows, D], but for the folded ones
     adjoint: Grid  # [D, rows], their conjugate transpose
     unknown: Any  # an `unknown.Covariances`, or None
     heard: Grid  # [columns, rows], xᴴv
     identity: Grid  # its weights in A and in B
-    row_weights: Grid  # [rows]
+    row_weights: Grid  # [rows], the folded ones too
 
 
 @step
 def make_problem(batch: Batch, covariances: Any) -> Problem:
     """A problem whose lanes are all free. It holds `covariances` in lanes unless they are None."""
-    _, count, size = batch.rows.shape
+    count, size = batch.rows.shape[1] - batch.folded, batch.rows.shape[2]
     return Problem(
         np.full(LANES, NOBODY),
         batch.layout,
@@ -54,7 +55,7 @@ def make_problem(batch: Batch, covariances: Any) -> Problem:
         unknown.make_room(covariances),
         complexes((batch.columns, count)),
         reals((2,)),
-        reals((count,)),
+        reals((count + batch.folded,)),
     )
 
 
@@ -66,7 +67,7 @@ def seat(p: Problem, batch: Batch, member: int, lane: int, v: Grid) -> None:
         for n in range(extent(p, row)):
             poke(p.rows, (row, n), lane, batch.rows[member, row, n])
             poke(p.adjoint, (n, row), lane, batch.rows[member, row, n].conjugate())
-    unknown.seat(p.unknown, batch.unknown, member, lane)
+    unknown.seat(p.unknown, batch.unknown, batch.rows, batch.folded > 0, member, lane)
     for c in range(len(v)):
         for n in range(v.shape[1]):
             poke(v, (c, n), lane, batch.iterates[member, c, n])

@@ -99,7 +99,7 @@ def listen(p: Problem, s: Scalars, v: Grid) -> None:
     unknown.blur(p.unknown, p.layout, v, s.blur)
     for r in range(len(s.powers)):
         for c in range(len(v)):
-            s.powers[r, c] = abs2(p.heard[c, r])
+            s.powers[r, c] = abs2(p.heard[c, r]) if r < len(p.rows) else real(0.0)
         for k in range(users if unknown.present(p.unknown) else 0):
             s.powers[r, k] += s.blur[r, k]
         interference(s.powers[r], users, 1.0 + s.blur[r, users], s.beside[r])
@@ -150,7 +150,7 @@ def multiply_by_a(p: Problem, s: Scalars, v: Grid, out: Grid) -> None:
     """Write A v to `out`. This uses up what the rows heard."""
     users = p.layout.users
     for c in range(len(v)):
-        for r in range(len(s.a)):
+        for r in range(len(p.rows)):
             p.heard[c, r] *= s.a[r, min(c, users)]
     send_back(p, p.heard, v, out)
     for group in range(users + 1 if unknown.present(p.unknown) else 0):
@@ -179,7 +179,9 @@ def divide_by_b(p: Problem, s: Scalars, z: Grid) -> None:
     users, size = p.layout.users, z.shape[1]
     for k in range(users):
         for n in range(size):
-            s.products[k, n], s.downdates[k, n] = z[k, n], p.rows[k, n]
+            s.products[k, n] = z[k, n]
+            if s.exact_users:
+                s.downdates[k, n] = p.rows[k, n]
     _factor_b(p, s, -1)
     solve_lower(s.factor, z, len(z))
     if s.exact_users:

@@ -33,13 +33,17 @@ def make_room(covariances: np.ndarray) -> Covariances:
 
 
 @optional()
-def seat(held: Covariances, covariances: Any, member: int, lane: int) -> None:
-    """Put a member's covariances in a lane."""
+def seat(
+    held: Covariances, covariances: Any, rows: np.ndarray, fold: bool, member: int, lane: int
+) -> None:
+    """Put a member's covariances in a lane; with `fold`, each plus x xᴴ of its known row."""
     for u in range(len(held.packed)):
-        entry = 0
+        entry, row = 0, rows.shape[1] - len(held.packed) + u
         for i in range(len(held.mixed)):
+            known = rows[member, row, i] if fold else 0j
             for j in range(i + 1):
-                poke(held.packed, (u, entry), lane, covariances[member, u, i, j].conjugate())
+                value = covariances[member, u, i, j] + known * rows[member, row, j].conjugate()
+                poke(held.packed, (u, entry), lane, value.conjugate())
                 entry += 1
 
 
