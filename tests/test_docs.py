@@ -1,5 +1,7 @@
 """The code in the docs and the examples runs, and the docs' links and commands exist."""
 
+import importlib
+import inspect
 import re
 import runpy
 import shlex
@@ -54,6 +56,29 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+PUBLIC = [
+    f"{package}.{name}"
+    for package in ("secenv", "baselines", "baselines.sweeps", "agents")
+    for name in importlib.import_module(package).__all__
+]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_reference_describes_every_public_name_and_argument(name):
+    assert f"::: {name}\n" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    package, _, attribute = name.rpartition(".")
+    found = getattr(importlib.import_module(package), attribute)
+    methods = [getattr(found, key) for key in vars(found) if not key.startswith("_")]
+    missing = []
+    for function in [found, *filter(inspect.isroutine, methods)]:
+        if inspect.isclass(function) and issubclass(function, Exception):
+            continue
+        arguments = inspect.signature(function).parameters.keys() - {"self"}
+        described = re.findall(r"^ +\**(\w+)(?: \(.*?\))?: ", function.__doc__ or "", re.MULTILINE)
+        missing += [(function.__name__, a) for a in arguments - {*described} if a[0] != "_"]
+    assert missing == []
 
 
 @pytest.mark.parametrize(("script", "label"), [("train_sb3", "ppo"), ("torch_precoder", "mine")])

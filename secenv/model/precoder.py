@@ -39,7 +39,12 @@ class Precoder:
 
     @classmethod
     def normalised(cls, beams: Any, noise: Any = None) -> "Precoder":
-        """The given beams and noise scaled together to a total power of 1; zero stays zero."""
+        """The given beams and noise scaled together to a total power of 1; zero stays zero.
+
+        Args:
+            beams: Complex `[..., N, K × streams]`, at any scale.
+            noise: Complex `[..., N, J]`, at the same scale; none unless given.
+        """
         stacked, shape, users = _stack(beams, noise)
         peak = np.abs(stacked).max(axis=(1, 2), keepdims=True, initial=1e-300)
         return from_columns(unit(stacked / peak), users, shape)

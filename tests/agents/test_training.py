@@ -130,7 +130,11 @@ def test_another_seed_trains_another_agent_on_other_episodes(trained, tmp_path):
 
 def test_a_run_holds_its_curve_and_logs(trained):
     assert (trained / "curve.png").read_bytes().startswith(b"\x89PNG")
-    assert (trained / "curve.csv").read_text().startswith("steps,rate,js-gpip,oracle,js-gpip-damped\n0,")
+    assert (
+        (trained / "curve.csv")
+        .read_text()
+        .startswith("steps,rate,js-gpip,oracle,js-gpip-damped\n0,")
+    )
     assert b"validation/agent" in next((trained / "tensorboard").iterdir()).read_bytes()
 
 
