@@ -10,6 +10,7 @@ test: .venv/installed
 	$(BIN)/pytest -n 2
 
 test-slow: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt torchrl skrl
 	$(BIN)/pytest -m slow
 
 lint: .venv/installed

@@ -10,9 +10,9 @@ from secenv.channel.world import World
 from secenv.solvers.catalogue import SOLVERS
 
 SAMPLES = Path(__file__).parent / "samples"
-TASKS = ("Tune", "PowerSplit", "Precode", "Track")
-CSI_MODES = ("perfect", "covariance", "delayed")
-COMPILED_SOLVERS = [name for name in SOLVERS if name != "srm-cvx"]
+TASKS = ("Tune", "PowerSplit", "Precode", "Track", "Steer")
+CSI_MODES = ("perfect", "covariance", "delayed", "estimated")
+COMPILED_SOLVERS = [name for name in SOLVERS if name not in ("srm-cvx", "sca")]
 """Every solver that serves any number of users and needs no extra."""
 
 

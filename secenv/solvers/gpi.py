@@ -76,7 +76,7 @@ def gpi(
         limits.check_work(8 * batch * most, f"tracing a batch of {batch:,}")
     report = Report(np.zeros(batch, np.int64), np.zeros(batch, bool), np.empty(batch))
     objective = np.empty((batch, int(most) + 1)) if trace else None
-    form = form_of(heard)
+    form, scale = form_of(heard), _constant(1.0)[0] if gait is None else _rate_scale(heard)
     kernel = loop(form, gait is not None)
 
     def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
@@ -88,7 +88,7 @@ def gpi(
         for stage, values in enumerate(alphas):
             cap = caps[stage % len(caps)]
             settings = _part(values, members), _part(cap, members), tolerance, trace
-            orders = Orders(*settings, gait or _UNUSED, stop)
+            orders = Orders(*settings, gait or _UNUSED, _part(scale, members), stop)
             if objective is None:
                 kernel.alone(len(posed.rows), posed, orders, own)
             else:
@@ -196,6 +196,12 @@ def _pace(
         LANES * max(_ENTRIES_AT_ONCE // (LANES * (width + rows) * (size + antennas)), 4),
         (batch + LANES) * (cost * (iterations + 2) + width * size * antennas) > SLOW,
     )
+
+
+def _rate_scale(heard: Moments) -> np.ndarray:
+    """The best user antenna's SNR where that is below 1, since rates are then about as small."""
+    own = heard.rows[:, : heard.layout.user_rows].view(float)
+    return np.einsum("brn,brn->br", own, own).max(axis=1).clip(1e-12, 1)
 
 
 def _trace(kernel: Any, posed: Batch, orders: Orders, report: Report, out: np.ndarray) -> None:

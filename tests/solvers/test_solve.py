@@ -13,7 +13,7 @@ BY_COVARIANCE = Link(
     FIELDS["users"], snr_db=10, eavesdropper_covariances=FIELDS["eavesdropper_covariances"]
 )
 NEED_CHANNELS = {"js-gpip", "js-gpip-search", "s-gpip", "j-gpip-ns", "j-gpip-ns-low", "oracle"}
-NEED_CHANNELS |= {"rzf-eve", "rzf-eve-ns", "srm-cvx"}
+NEED_CHANNELS |= {"rzf-eve", "rzf-eve-ns", "srm-cvx", "sca"}
 
 
 def test_one_link_gives_plain_numbers_and_a_batch_arrays():

@@ -56,6 +56,7 @@ class Orders(NamedTuple):
     tolerance: float
     measure: bool  # whether the plain loop reports its objective
     gait: Gait
+    scale: np.ndarray  # the damped loop's unit of rate, which is below 1 at low SNR
     stop: np.ndarray  # [1]; another thread sets it to end the loop at once
 
 
@@ -134,14 +135,16 @@ def _climbing(form: Any) -> Callable[..., None]:
         """Step towards each next iterate, with momentum, but only where the objective rises.
 
         A step that fails is shortened and loses its momentum. A member has converged once three
-        trials in a row have moved the objective by less than the tolerance, in bit/s/Hz.
+        trials in a row have moved the objective by less than the tolerance, in bit/s/Hz. At
+        low SNR, rates and the iteration's steps both shrink with `scale`, so α and the tolerance
+        shrink with it and steps are stretched by it.
         """
         p, scratch = form.pose(batch)
         shape = batch.columns, batch.rows.shape[2]
         v, trial, earlier = complexes(shape), complexes(shape), complexes(shape)
         target, following = complexes(shape), complexes(shape)
         outside = trial_outside = earlier_outside = target_outside = real(0.0)
-        best = length = streak = calm = count = alpha = limit = real(0.0)
+        best = length = streak = calm = count = alpha = limit = scale = real(0.0)
         active = count > 0.0
         finished = ~active
         while not orders.stop[0]:
@@ -152,19 +155,20 @@ def _climbing(form: Any) -> Callable[..., None]:
                 if not any_lane(active):
                     return
                 alpha, limit = _of_members(orders.alpha, p), _of_members(orders.limit, p)
+                scale = _of_members(orders.scale, p)
                 _take(fresh, trial, v)
                 trial_outside = where(fresh, _of_members(batch.outside, p), trial_outside)
                 outside = where(fresh, trial_outside, outside)
                 best = where(fresh, -1e300, best)
-                length = where(fresh, orders.gait.first_step, length)
+                length = where(fresh, orders.gait.first_step / scale, length)
                 streak, calm = where(fresh, 0.0, streak), where(fresh, 0.0, calm)
                 count = where(fresh, 0.0, count)
 
-            objective = form.weigh(p, scratch, trial, alpha, True)
+            objective = form.weigh(p, scratch, trial, alpha * scale, True)
             gain = objective - best
             rose = active & (gain > 0.0)
             best = where(rose, objective, best)
-            calm = where(gain * gain < orders.tolerance**2, calm + 1.0, 0.0)
+            calm = where(gain * gain < orders.tolerance**2 * scale * scale, calm + 1.0, 0.0)
             count += 1.0
             finished = active & ((calm >= 3.0) | (count >= limit))
             earlier_outside = where(rose, outside, earlier_outside)
@@ -177,7 +181,9 @@ def _climbing(form: Any) -> Callable[..., None]:
             next_outside = _carried(p, trial_outside)
             factor = unit_factor(following, next_outside)
             target_outside = where(rose, next_outside * factor, target_outside)
-            length = where(rose, minimum(length * _GROWTH, 1.0), length * orders.gait.retreat)
+            length = where(
+                rose, minimum(length * _GROWTH, 1.0 / scale), length * orders.gait.retreat
+            )
             streak = where(rose, streak + 1.0, 0.0)
             momentum = minimum(streak / (streak + 2.0), _MOMENTUM)
             for c in range(len(v)):
