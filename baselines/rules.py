@@ -8,7 +8,8 @@ import numpy as np
 
 from secenv import checks
 from secenv.channel.sources import AnyScenario
-from secenv.envs.observations import GAIN_CENTRE_DB, GAIN_SCALE_DB, RATE_SCALE, summary_size
+from secenv.envs.observations import GAIN_CENTRE_DB, GAIN_SCALE_DB, RATE_SCALE
+from secenv.envs.summary import summary_size
 from secenv.envs.track import Track
 from secenv.envs.tune import action_for_alpha
 from secenv.policies.policy import Policy

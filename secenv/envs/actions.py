@@ -35,8 +35,10 @@ class Actions:
             actions = checks.finite_array("action", actions, float)
         if actions.shape != self._shape:
             raise InputError(f"the actions have shape {actions.shape}; give {self._shape}.")
-        clipped = actions.astype(float, "C")
-        if not _clip.alone(len(clipped), clipped, self._is_power):
+        if actions.dtype != np.float32 or not actions.flags.carray:
+            actions = actions.astype(float, "C")
+        clipped = np.empty(self._shape)
+        if not _clip.alone(len(clipped), actions, self._is_power, clipped):
             checks.finite_array("action", actions[0] if len(actions) == 1 else actions, float)
         return clipped
 
@@ -50,16 +52,16 @@ class Actions:
 
 
 @Kernel
-def _clip(begin: int, end: int, actions: np.ndarray, is_power: bool) -> bool:
-    """Clip in place, and return whether all were finite."""
+def _clip(begin: int, end: int, actions: np.ndarray, is_power: bool, out: np.ndarray) -> bool:
+    """Write the clipped actions, and return whether all were finite."""
     finite, size = 0, actions.shape[1]
     for b in range(begin, end):
         for i in range(size):
             value = actions[b, i]
             finite += abs(value) < np.inf
-            actions[b, i] = 1.0 if value > 1.0 else -1.0 if value < -1.0 else value
+            out[b, i] = 1.0 if value > 1.0 else -1.0 if value < -1.0 else value
         if is_power:
-            scale = 1 / math.sqrt(max(sum_of_squares(actions[b]), 1.0))
+            scale = 1 / math.sqrt(max(sum_of_squares(out[b]), 1.0))
             for i in range(size):
-                actions[b, i] *= scale
+                out[b, i] *= scale
     return finite == actions.size

@@ -19,7 +19,7 @@ BEAMFORMERS = ("rzf", "zf", "mrt", "rzf-eve", "gpip", "s-gpip", "s-gpip-cov")
 class PowerSplit(Task):
     """Choose the share ξ of null-space noise beside a fixed beamformer.
 
-    Observation: gains and pairwise correlations; see `observations.summary`.
+    Observation: gains and pairwise correlations; see `summary`.
 
     Action: one entry a in [−1, 1], with ξ = (a + 1)/2. Where the users leave no null space, that
     share of the power goes unused.

@@ -8,13 +8,8 @@ from secenv.compiled.functions import exp2
 from secenv.compiled.grids import gather, scatter
 from secenv.compiled.kernel import Kernel, inline
 from secenv.compiled.lanes import LANES, Lanes, maximum, minimum, real
-from secenv.envs.observations import (
-    BOUND,
-    RATE_SCALE,
-    observed_gain,
-    relations_size,
-    write_relations,
-)
+from secenv.envs.observations import BOUND, RATE_SCALE, observed_gain
+from secenv.envs.summary import relations_size, write_relations
 from secenv.envs.task import Decision, Task
 from secenv.model.link import Link
 from secenv.model.moments import moments
@@ -33,7 +28,7 @@ class Steer(Task):
 
     Users come first, and eavesdroppers by falling gain. The action of all zeros is `steered`.
 
-    Observation: the gains and correlations of `observations.summary`, and then what the zero action
+    Observation: the gains and correlations of `summary`, and then what the zero action
     is predicted to give. For each user: its rate, its worst leak, its power and the interference
     that it hears. For each eavesdropper: the power of its noise, the noise that it hears, and for
     each user the leak, its nearness to that user's worst, and the beams' power that it hears.

@@ -9,7 +9,7 @@ import numpy as np
 
 from secenv.channel.sources import AnyScenario
 from secenv.checks import InputError
-from secenv.envs import observations
+from secenv.envs.summary import summary, summary_size
 from secenv.model.layout import Layout, layout_of
 from secenv.model.link import Link
 from secenv.model.moments import moments
@@ -65,7 +65,7 @@ class Task(abc.ABC):
     @property
     def observation_size(self) -> int:
         """The length of an observation."""
-        return observations.summary_size(self.scenario.users, self.scenario.eavesdroppers)
+        return summary_size(self.scenario.users, self.scenario.eavesdroppers)
 
     @property
     @abc.abstractmethod
@@ -83,7 +83,7 @@ class Task(abc.ABC):
 
     def observe(self) -> np.ndarray:
         """The observations, `[B, observation_size]`, in a new float32 array."""
-        return observations.summary(moments(self.csi))
+        return summary(moments(self.csi))
 
     @abc.abstractmethod
     def decide(self, actions: np.ndarray) -> Decision:

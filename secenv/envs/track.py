@@ -9,6 +9,7 @@ from secenv import checks
 from secenv.checks import InputError
 from secenv.envs import observations
 from secenv.envs.observations import RATE_SCALE
+from secenv.envs.summary import summary
 from secenv.envs.task import Decision, Task
 from secenv.envs.tune import alpha_of
 from secenv.model.link import Link, trusted_link
@@ -27,7 +28,7 @@ class Track(Task):
 
     The precoder and the CSI carry over from slot to slot.
 
-    Observation: `observations.summary` of the held CSI; ln(1 + its age in slots)/2; and the held
+    Observation: `summary` of the held CSI; ln(1 + its age in slots)/2; and the held
     precoder's predicted rates over 10: each user's, then each user's worst leak.
 
     Action: three entries in [−1, 1].
@@ -93,7 +94,7 @@ class Track(Task):
     def observe(self) -> np.ndarray:
         predicted = score(moments(self.csi, "expected"), self._columns)
         parts = [
-            observations.summary(moments(self.csi)),
+            summary(moments(self.csi)),
             np.log1p(self.age[:, None]) / 2,
             predicted.user / RATE_SCALE,
             predicted.worst_leak / RATE_SCALE,

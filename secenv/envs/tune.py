@@ -39,7 +39,7 @@ class Tune(Task):
 
     Under `covariance` CSI the solver is its Cov form.
 
-    Observation: gains and pairwise correlations; see `observations.summary`.
+    Observation: gains and pairwise correlations; see `summary`.
 
     Action: one entry a in [−1, 1] for each of `knobs`, in that order. Zero is default JS-GPIP.
         alpha: α = 2 × 10^(1.5 a).

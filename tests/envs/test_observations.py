@@ -17,6 +17,22 @@ def observations(task, channels, **settings):
     return [env.reset(seed=0)[0], *(step[0] for step in play(env, random_actions(env, 1)))]
 
 
+def dense_summary(moments, streams):
+    """The summary of two users and then the sorted eavesdroppers, at the default power."""
+    powers = np.trace(moments, axis1=1, axis2=2).real
+    correlations = [
+        np.sqrt(np.trace(moments[i] @ moments[j]).real / powers[i] / powers[j])
+        for i in range(len(moments))
+        for j in range(i)
+    ]
+    beams = np.linalg.pinv(streams.conj())
+    probes = [F @ F.conj().T / np.vdot(F, F) for F in np.split(beams, 2, axis=1)]
+    probes.append((np.eye(8) - beams @ streams.conj()) / (8 - len(streams)))
+    along = [np.trace(moments[k] @ probes[k]).real for k in range(2)]
+    along += [np.trace(Q @ probe).real for Q in moments[2:] for probe in probes]
+    return [*observed_gain(powers, 119), *correlations, *observed_gain(along, 119)]
+
+
 def reachable_arrays(value):
     if isinstance(value, np.ndarray):
         yield value
@@ -35,19 +51,7 @@ def test_the_summary_is_gains_and_correlations(csi):
         theirs = [np.outer(g, g.conj()) for g in known.eavesdroppers]
     moments = [np.outer(h, h.conj()) for h in known.users]
     moments += sorted(theirs, key=lambda Q: -np.trace(Q).real)
-    powers = np.trace(moments, axis1=1, axis2=2).real
-    correlations = [
-        np.sqrt(np.trace(moments[i] @ moments[j]).real / powers[i] / powers[j])
-        for i in range(6)
-        for j in range(i)
-    ]
-    beams = np.linalg.pinv(known.users.conj())
-    probes = [np.outer(f, f.conj()) / np.vdot(f, f) for f in beams.T]
-    probes.append((np.eye(8) - beams @ known.users.conj()) / 6)
-    along = [np.trace(moments[k] @ probes[k]).real for k in range(2)]
-    along += [np.trace(Q @ probe).real for Q in moments[2:] for probe in probes]
-    expected = [*observed_gain(powers, 119), *correlations, *observed_gain(along, 119)]
-    np.testing.assert_allclose(observation, expected, 0, 1e-6)
+    np.testing.assert_allclose(observation, dense_summary(moments, known.users), 0, 1e-6)
 
 
 def test_precode_shows_directions_gains_covariances_and_correlations():
@@ -111,3 +115,15 @@ def test_the_eavesdroppers_fading_leaves_no_mark_under_covariance():
     assert np.abs(env.link.eavesdroppers / link.eavesdroppers - 1).mean() > 0.5
     assert np.abs(second - first)[:own].max() > 0.1
     np.testing.assert_allclose(second[own:], first[own:], 0, 1e-4)
+
+
+@pytest.mark.parametrize("csi", ["perfect", "covariance"])
+def test_the_summary_sums_over_a_receivers_antennas_and_streams(csi):
+    env = make("PowerSplit", user_antennas=2, eavesdroppers=2, eavesdropper_antennas=3, csi=csi)
+    observation, known = env.reset(seed=1)[0], env.csi
+    theirs = known.eavesdropper_covariances
+    if csi == "perfect":
+        theirs = np.array([np.outer(g, g.conj()) for g in known.eavesdroppers])
+    moments = [H.T @ H.conj() for H in known.users.reshape(2, 2, 8)]
+    moments += sorted(theirs.reshape(2, 3, 8, 8).sum(1), key=lambda Q: -np.trace(Q).real)
+    np.testing.assert_allclose(observation, dense_summary(moments, known.users), 0, 1e-6)
