@@ -14,6 +14,8 @@ from secenv.model.layout import Layout
 from secenv.model.moments import Moments
 from secenv.solvers.span import zero_forcing_start
 
+_TIE = 1 + 1e-12
+"""Gains within this ratio keep their order, so that rounding does not decide it."""
 _NO_STREAMS, _NO_ORDER = np.empty((1, 0, 0), complex), np.empty((0, 0), np.int64)
 
 
@@ -178,7 +180,7 @@ def _sort_eavesdroppers(
     for newest in range(users, len(gains)):
         numbers[newest] = real(float(newest - users))
         for r in range(newest, users, -1):
-            swap = gains[r - 1] < gains[r]
+            swap = gains[r - 1] * _TIE < gains[r]
             if not any_lane(swap):
                 break
             for grid in (gains, numbers):

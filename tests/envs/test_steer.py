@@ -101,3 +101,10 @@ def test_many_antennas_need_no_more_weights_and_no_square_matrices():
     columns = steer(moments(link)).columns[0]
     rate = secenv.rates(link, secenv.Precoder(columns[:2].T, columns[2:].T)).sum_secrecy
     assert rate > solved_rate("rzf", link)
+
+
+def test_equally_strong_eavesdroppers_keep_their_order():
+    env = make_vec("Steer", 16, snr_db=10, csi="covariance")
+    observations, _ = env.reset(seed=0)
+    shares = steer(moments(env.csi), explain=True).shares
+    np.testing.assert_allclose(observations[:, 29::8], shares[:, 2:], atol=1e-6)
