@@ -67,6 +67,7 @@ _BY_TASK: dict[str, dict[str, Any]] = {
         "reward_scale": 0.2,
         "log_std_init": -2.0,
     },
+    "Steer": {"episode_slots": 1, "log_std_init": -1.5, "reward_scale": 2.0},
     "Track": {"gamma": 0.8, "episode_slots": 50, "reward_scale": 0.1},
 }
 _RANGES: dict[str, tuple[float, float]] = {
@@ -128,8 +129,9 @@ def _like(key: str, value: Any, default: Any) -> Any:
 
 def task_options(algorithm: str, task: str) -> dict[str, Any]:
     """The environment's options, unless the user gives others."""
+    # JS-GPIP's rate is a good baseline only for agents whose rate moves with it.
+    rewards = {"Tune": "advantage", "Track": "advantage", "Steer": "centred"}
     return {
-        # JS-GPIP's rate is a good baseline only for agents whose rate moves with it.
-        "reward": "advantage" if task in ("Tune", "Track", "Steer") else "secrecy",
+        "reward": rewards.get(task, "secrecy"),
         "discrete": algorithm == "dqn" or (algorithm, task) == ("ppo", "Track"),
     } | ({"noise_columns": 0} if task == "Precode" else {})

@@ -98,3 +98,9 @@ def load_weights(network: "torch.nn.Module", weights: Any, source: Path) -> None
         raise InputError(f"{source} does not fit the {SETTINGS} beside it; restore both.") from None
     if not all(tensor.isfinite().all() for tensor in network.state_dict().values()):
         raise InputError(f"{source} holds NaN or infinity; train again.")
+
+
+def trained(network: "torch.nn.Module", folder: Path) -> "torch.nn.Module":
+    """The network, with the weights of a run folder."""
+    load_weights(network, load_tensors(folder / WEIGHTS), folder / WEIGHTS)
+    return network

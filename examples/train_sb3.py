@@ -9,7 +9,6 @@ from stable_baselines3 import PPO
 
 import agents
 import baselines
-import secenv
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 300_000
 
@@ -28,7 +27,7 @@ model = PPO(
     device="cpu",
 ).learn(steps)
 
-policy = secenv.Policy(act=lambda seen: model.predict(seen, deterministic=True)[0], task="Tune")
+policy = agents.sb3_policy(model, "Tune")
 print(
     baselines.compare({"js-gpip": "js-gpip", "ppo": policy}, "mixed-power", episodes=200, slots=5)
 )

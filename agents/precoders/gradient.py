@@ -10,11 +10,14 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from agents.precoders.differentiable import draw
+from agents.precoders.differentiable import draw, rates, to_tensors
 from agents.runs import Run
+from agents.threads import one_thread
 from secenv.channel.scenario import PRESETS, Scenario
 from secenv.channel.sources import AnyScenario
+from secenv.model.layout import layout_of
 from secenv.model.link import Link
+from secenv.model.precoder import Precoder
 from secenv.policies.policy import Policy
 from secenv.support.seeds import first_seed
 
@@ -56,6 +59,26 @@ class Recipe(Protocol):
 def recipe(algorithm: str) -> Recipe:
     """The recipe of one of the `RECIPES`."""
     return cast(Recipe, importlib.import_module(f"agents.precoders.{RECIPES[algorithm]}"))
+
+
+def rate_per_user(network: Any, link: Link, csi: Link) -> tuple[torch.Tensor, float]:
+    """The `Recipe.objective` of a network from CSI to beams and noise `[B, N, columns]`."""
+    columns, layout = network(csi), layout_of(link)
+    found = rates(to_tensors(link, dtype=columns.dtype), *columns.tensor_split([layout.beams], -1))
+    rate = found.sum_secrecy.mean() / layout.users
+    return rate, rate.item()
+
+
+def column_policy(network: Any) -> Policy:
+    """The `Recipe.policy` of such a network."""
+
+    def precode(csi: Link) -> Precoder:
+        with torch.no_grad(), one_thread():
+            columns = network(csi).numpy().astype(complex).reshape(*csi.shape, csi.sizes[0], -1)
+        columns /= np.maximum(np.linalg.norm(columns, axis=(-2, -1), keepdims=True), 1)
+        return Precoder(*np.split(columns, [layout_of(csi).beams], -1))
+
+    return Policy(precode=precode)
 
 
 class GradientLearner:

@@ -84,8 +84,7 @@ def load_policy(run: runs.Run, folder: Path, scenario: AnyScenario) -> Policy:
     network = _algorithm(run).policy_aliases["MlpPolicy"](
         loop.observation_space, loop.action_space, lambda _: 0.0, **_network_settings(run)
     )
-    runs.load_weights(network, runs.load_tensors(folder / runs.WEIGHTS), folder / runs.WEIGHTS)
-    return _as_policy(network, run)
+    return _as_policy(runs.trained(network, folder), run)
 
 
 class ReinforcementLearner:

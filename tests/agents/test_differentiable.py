@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -100,3 +101,55 @@ def test_rates_are_not_scored_on_the_csi(csi):
     _, known = next(agents.training_batches(csi, 2))
     with pytest.raises(secenv.InputError, match="not the CSI"):
         agents.rates(known, known.users.mT)
+
+
+@pytest.mark.parametrize(
+    "receivers",
+    [
+        {"colluding": True},
+        {"cancelling": True},
+        {"curious_users": True, "eavesdroppers": 0},
+        {"user_antennas": 2, "eavesdropper_antennas": 3},
+        {
+            "user_antennas": 2,
+            "streams": 1,
+            "colluding": True,
+            "cancelling": True,
+            "curious_users": True,
+        },
+    ],
+    ids=str,
+)
+def test_rates_equal_the_simulators_for_any_receivers(receivers):
+    link = open_world(3, **receivers).now.link
+    beams = 2 * link.streams
+    columns = gaussian(np.random.default_rng(0), 3, 8, beams + 2)
+    precoder = secenv.Precoder.normalised(columns[..., :beams], columns[..., beams:])
+    given = [part.requires_grad_() for part in tensors(precoder)]
+    ours = agents.rates(agents.to_tensors(link, dtype=torch.complex128), *given)
+    for name, value in ours._asdict().items():
+        theirs = getattr(secenv.rates(link, precoder), name)
+        np.testing.assert_allclose(value.detach(), theirs, 0, 1e-8)
+    (ours.user.sum() - ours.leakage.sum()).backward()
+    assert all(part.grad.isfinite().all() and part.grad.any() for part in given)
+
+
+def test_a_link_is_five_tensors_and_keeps_its_threat():
+    link, _ = next(agents.training_batches("colluding", 2))
+    users, _, _, _, correlation = link
+    assert (users.shape, correlation) == ((2, 2, 8), None)
+    assert isinstance(link, agents.TensorLink)
+    copies = [
+        link._make(None if part is None else part[:1] for part in link),
+        link._replace(users=2 * users),
+        torch.utils._pytree.tree_map_only(torch.Tensor, torch.clone, link),
+        pickle.loads(pickle.dumps(link)),
+    ]
+    assert all(copy.layout.colluding for copy in copies)
+    assert agents.TensorLink(*link).layout == link.layout.without_threats()
+
+
+def test_a_network_with_several_streams_enters_a_comparison():
+    policy = agents.torch_policy(lambda csi: 9 * csi.users.mT)
+    result = baselines.compare({"mrt": "mrt", "mine": policy}, "mimo", episodes=3, slots=2)
+    assert result.policies["mine"]["gain"] == pytest.approx(0, abs=1e-4)

@@ -1,5 +1,6 @@
 """Training: that agents learn, repeat, survive interruption, and load safely."""
 
+import concurrent.futures
 import json
 import os
 import pickle
@@ -22,6 +23,7 @@ from agents import runs
 from agents.session import Session
 from secenv import InputError
 from secenv.cli import main
+from secenv.support import outputs
 from secenv.support.limits import BATCH
 from secenv.support.seeds import first_seed
 
@@ -29,6 +31,8 @@ SMALL = {"antennas": 3, "users": 1, "eavesdroppers": 1}
 BRIEF = {
     "ppo": {"steps": 128, "num_envs": 16, "n_steps": 4, "batch_size": 32, "net_arch": [8]},
     "unfolded": {"steps": 3, "batch_size": 4, "iterations": 2, "width": 4},
+    "mlp": {"steps": 3, "batch_size": 4, "net_arch": [8]},
+    "gnn": {"steps": 3, "batch_size": 4, "width": 4},
 } | {
     name: {"steps": 192, "num_envs": 64, "learning_starts": 64, "batch_size": 16, "net_arch": [8]}
     for name in ("sac", "td3", "dqn")
@@ -268,6 +272,9 @@ def test_the_stored_sample_plays_and_resumes(tmp_path):
         (["ppo", "--hyper", "learning_rat=1"], "Did you mean 'learning_rate'"),
         (["ppo", "--hyper", "gamma=NaN"], "gamma=nan"),
         (["ppo", "--hyper", "batch_size=1"], "batch_size"),
+        (["ppo", "--hyper", "learning_rate=0"], "nothing is learned"),
+        (["sac", "--steps", "2048"], "learning_starts"),
+        (["ppo", "--steps", "5", "--hyper", "steps=6"], "twice"),
         (["ppo", "--steps", "0"], "steps=0"),
         (["ppo", "--set", "steps=5"], "not for --set"),
     ],
@@ -312,3 +319,88 @@ def test_testing_on_training_slots_is_pointed_out(tmp_path):
     folder = train("ppo", tmp_path / "run", channels=file, train_share=0.9)
     with pytest.warns(UserWarning, match="trained on 2 of the slots"):
         baselines.compare([folder], episodes=2, channels=file, users=1)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_a_run_of_one_update_learns_and_so_does_a_short_sequel(tmp_path, algorithm):
+    hyper = BRIEF[algorithm] | {"steps": 64 if algorithm == "ppo" else 65}
+    first = weights(agents.train(algorithm, out=tmp_path, hyperparameters=hyper, **SMALL))
+    more = runs.Run.load(tmp_path).steps_done + 1
+    assert not torch.equal(
+        first, weights(agents.train(algorithm, out=tmp_path, resume=True, steps=more))
+    )
+
+
+def test_a_run_that_changed_nothing_says_so(tmp_path):
+    with pytest.raises(InputError, match="changed no weight"):
+        agents.train("ppo", out=tmp_path, hyperparameters=BRIEF["ppo"] | {"learning_rate": 1e-60})
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "td3", "dqn", "mlp"])
+def test_a_diverged_run_stops_and_keeps_its_last_good_checkpoint(tmp_path, monkeypatch, algorithm):
+    tick = Session._tick
+
+    def spoil(session):
+        tick(session)
+        if session._learner.steps_done:
+            next(session._learner.network.parameters()).data.fill_(torch.nan)
+
+    monkeypatch.setattr(Session, "_tick", spoil)
+    with pytest.raises(InputError, match=r"diverged at step .* last good checkpoint"):
+        train(algorithm, tmp_path)
+    assert runs.Run.load(tmp_path).steps_done > 0
+    assert mean(tmp_path) >= 0
+
+
+@pytest.mark.slow
+def test_ppo_trains_on_hundreds_of_action_entries(tmp_path):
+    sizes = {"antennas": 32, "users": 4, "eavesdroppers": 1}
+    curve = runs.Run.load(
+        agents.train("ppo", task="Precode", steps=32768, out=tmp_path, **sizes)
+    ).curve
+    assert curve[-1]["rate"] > curve[0]["rate"]
+
+
+def test_another_scenario_gets_a_note_and_another_length_does_not(trained):
+    assert not baselines.compare([trained], episodes=2, slots=1, **SMALL).notes
+    with pytest.warns(UserWarning, match="differs in power_dbm"):
+        notes = baselines.compare([trained], episodes=2, slots=1, power_dbm=0, **SMALL).notes
+    assert "power_dbm=0" in str(notes)
+
+
+def test_a_folder_in_use_is_refused_and_left_whole(run):
+    before = weights(run)
+    with outputs.claim_folder(run, overwrite=True), concurrent.futures.ThreadPoolExecutor() as pool:
+        error = pool.submit(train, "ppo", run, seed=1, overwrite=True).exception()
+    assert "another command" in str(error)
+    assert torch.equal(weights(run), before)
+
+
+def test_a_failed_overwrite_leaves_the_old_run(run, monkeypatch):
+    def fail(*_):
+        raise OSError("no space")
+
+    before = {file.name: file.read_bytes() for file in run.glob("*.*")}
+    monkeypatch.setattr(runs.Run, "save", fail)
+    with pytest.raises(InputError, match="no space"):
+        train("ppo", run, seed=1, overwrite=True)
+    assert {file.name: file.read_bytes() for file in run.glob("*.*")} == before
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"),
+    [
+        ("ppo", {"scenario": "colluding"}),
+        ("ppo", {"scenario": "estimated", "task": "Steer"}),
+        ("ppo", {"scenario": "colluding", "csi": "covariance", "task": "Steer"}),
+        ("mlp", {"scenario": "mimo", "csi": "covariance"}),
+        ("gnn", {"scenario": "mimo", "csi": "estimated"}),
+    ],
+    ids=str,
+)
+def test_the_newer_scenarios_train_and_play(tmp_path, algorithm, settings):
+    agents.train(algorithm, out=tmp_path, hyperparameters=BRIEF[algorithm], **settings)
+    world = {key: value for key, value in settings.items() if key != "task"}
+    result = baselines.compare([tmp_path], episodes=8, slots=1, **world)
+    assert result.policies[str(tmp_path)]["mean"] > 0
+    assert not result.notes

@@ -1,0 +1,158 @@
+"""A multilayer perceptron from channels straight to a precoder, and its training `Recipe`.
+
+Its size is tied to the scenario's. It is spared what symmetry can settle: receivers are sorted by
+strength, each channel's arbitrary phase is removed, and channels and precoder are written in the
+orthonormal basis that the channels span, the users' first. `channel_basis=False` keeps the
+antennas' own coordinates, as most published networks do.
+"""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from agents import defaults, fit, runs
+from agents.precoders.differentiable import abs2
+from agents.precoders.gradient import column_policy, rate_per_user
+from secenv.channel.sources import AnyScenario
+from secenv.model.layout import layout_of
+from secenv.model.link import Link
+from secenv.model.moments import Moments, moments
+from secenv.policies.policy import Policy
+from secenv.support import limits
+
+DEFAULTS = {
+    "steps": 8000,
+    "batch_size": 128,
+    "learning_rate": 2e-3,
+    "net_arch": [256, 256, 256],
+    "channel_basis": True,
+}
+_TINY = 1e-30
+
+
+class Perceptron(nn.Module):
+    """Gives each column of the precoder a direction and a share of the power."""
+
+    def __init__(self, scenario: AnyScenario, widths: list[int], channel_basis: bool) -> None:
+        super().__init__()
+        layout, antennas = layout_of(scenario), scenario.antennas
+        self.channel_basis = channel_basis
+        unknown = {"perfect": 0, "covariance": layout.rows - layout.user_rows}.get(
+            scenario.csi, layout.rows
+        )
+        # Power outside the span of known channels reaches nobody.
+        self.size = min(antennas, layout.rows) if channel_basis and not unknown else antennas
+        self.columns = layout.beams + max(self.size - layout.user_rows, 1)
+        inputs = layout.rows * (2 * self.size + 1) + unknown * (self.size**2 + 1)
+        sizes = [inputs, *widths, self.columns * (2 * self.size + 1)]
+        limits.check_work(16 * sum(a * b for a, b in itertools.pairwise(sizes)), "such an mlp")
+        self.layers = nn.ModuleList(nn.Linear(*pair) for pair in itertools.pairwise(sizes))
+        with torch.no_grad():  # it starts near the basis itself: beams first, and then noise
+            self.layers[-1].get_parameter("weight").mul_(0.1)
+            start = self.layers[-1].get_parameter("bias").view(self.columns, -1)
+            start[:, : self.size] += torch.eye(self.columns, self.size)
+            start[layout.beams :, -1] -= 1
+
+    def forward(self, csi: Link) -> Tensor:
+        """The beams and the noise, `[B, N, columns]`."""
+        heard, users = _sorted(moments(csi, "expected"))
+        features, basis = self._describe(heard)
+        *hidden, last = self.layers
+        for layer in hidden:
+            change = nn.functional.silu(layer(features))
+            features = features + change if change.shape == features.shape else change
+        outputs = last(features).view(len(features), self.columns, -1)
+        directions = torch.complex(*outputs[..., :-1].chunk(2, -1))
+        scale = outputs[..., -1].softmax(-1) / (abs2(directions).sum(-1) + _TINY)
+        columns = directions * (scale + _TINY).sqrt()[..., None]
+        beams = torch.take_along_dim(columns, torch.from_numpy(users.argsort(1))[..., None], 1)
+        return basis @ torch.cat([beams, columns[:, users.shape[1] :]], 1).mT
+
+    def _describe(self, heard: Moments) -> tuple[Tensor, Tensor]:
+        """The input `[B, inputs]`, and the basis `[B, N, size]` that it is written in."""
+        rows = heard.rows
+        if heard.unknown is not None and heard.unknown.shape[1] < rows.shape[1]:
+            values, vectors = np.linalg.eigh(heard.unknown)  # the likeliest channel stands in
+            likeliest = vectors[..., -1] * np.sqrt(abs(values[..., -1:]))
+            rows = np.concatenate([rows[:, : heard.layout.user_rows], likeliest], 1)
+        gains = np.linalg.norm(rows, axis=-1, keepdims=True)
+        rows = rows / (gains + _TINY)
+        reference = rows @ rows[:, 0, :, None].conj() if self.channel_basis else rows[..., :1]
+        rows = rows * np.exp(-1j * np.angle(reference))
+        basis = _basis(rows, self.size) if self.channel_basis else np.eye(self.size)[None]
+        known = rows @ basis.conj()
+        parts = [2 * known.real, 2 * known.imag, _level(gains**2)]
+        if heard.unknown is not None:
+            power = np.trace(heard.unknown, axis1=-2, axis2=-1).real
+            shape = basis.conj().mT[:, None] @ heard.unknown @ basis[:, None]
+            parts += [
+                2 * (shape.real + shape.imag) / (power + _TINY)[..., None, None],
+                _level(power),
+            ]
+        flat = np.concatenate([part.reshape(len(rows), -1) for part in parts], 1)
+        return torch.from_numpy(flat).float(), torch.from_numpy(basis).to(torch.complex64)
+
+
+def _level(power: np.ndarray) -> np.ndarray:
+    """A power over the noise's, on a log scale of order one."""
+    return np.log10(0.1 + power) - 2
+
+
+def _basis(rows: np.ndarray, size: int) -> np.ndarray:
+    """Gram and Schmidt's basis of the rows, completed to `size` vectors."""
+    basis, triangle = np.linalg.qr(rows.mT, "complete" if size > rows.shape[1] else "reduced")
+    phases = np.exp(1j * np.angle(triangle.diagonal(axis1=1, axis2=2)))
+    basis[..., : phases.shape[1]] *= phases[:, None]
+    return basis
+
+
+def _sorted(heard: Moments) -> tuple[Moments, np.ndarray]:
+    """Users and eavesdroppers each strongest first, and the former place of each beam."""
+    rows, layout, unknown = heard
+    power = (abs(rows) ** 2).sum(-1)
+    if unknown is not None:
+        power[:, -unknown.shape[1] :] += np.trace(unknown, axis1=-2, axis2=-1).real
+
+    def ranked(part: np.ndarray, each: int) -> np.ndarray:
+        return np.argsort(-part.reshape(len(rows), part.shape[1] // each, each).sum(-1), 1)
+
+    def members(order: np.ndarray, each: int) -> np.ndarray:
+        return np.repeat(order * each, each, 1) + np.tile(np.arange(each), order.shape[1])
+
+    own, theirs = layout.user_antennas, layout.eavesdropper_antennas
+    users = ranked(power[:, : layout.user_rows], own)
+    others = layout.user_rows + members(ranked(power[:, layout.user_rows :], theirs), theirs)
+    order, batch = np.concatenate([members(users, own), others], 1), np.arange(len(rows))[:, None]
+    if unknown is not None:
+        exact = layout.rows - unknown.shape[1]
+        unknown = unknown[batch, order[:, exact:] - exact]
+    return Moments(rows[batch, order], layout, unknown), members(users, layout.streams)
+
+
+def settle(hyper: dict[str, Any], scenario: AnyScenario) -> dict[str, Any]:
+    """The hyperparameters do not depend on the scenario."""
+    return hyper
+
+
+def network(run: runs.Run, scenario: AnyScenario) -> Perceptron:
+    """The untrained network."""
+    hyper = defaults.hyperparameters("mlp", run.task, run.hyperparameters)
+    return Perceptron(scenario, hyper["net_arch"], hyper["channel_basis"])
+
+
+def scenario_at(run: runs.Run, own: AnyScenario, random: np.random.Generator) -> AnyScenario:
+    """Every step trains on the run's own scenario."""
+    return own
+
+
+objective, policy = rate_per_user, column_policy
+
+
+def load_policy(run: runs.Run, folder: Path, scenario: AnyScenario) -> Policy:
+    """A trained perceptron, on the sizes and the CSI mode that it was trained on."""
+    fit.require_same_sizes(run, folder, scenario)
+    return policy(runs.trained(network(run, scenario), folder))
