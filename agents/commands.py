@@ -10,7 +10,7 @@ import tyro
 import agents
 from secenv import checks
 from secenv.commands.options import Count, Pairs, ScenarioFlags, Text, parse_pairs
-from secenv.support import safe_text, storage
+from secenv.support import outputs, safe_text
 
 _DEMO_STEPS = 400_000
 
@@ -20,16 +20,16 @@ class Train(ScenarioFlags):
     """Train an agent, and write a run folder that `compare` takes as a policy."""
 
     algorithm: Annotated[str, tyro.conf.Positional, tyro.conf.arg(metavar="ALGORITHM")]
-    """ppo, sac, td3, dqn or unfolded."""
+    """ppo, sac, td3 or dqn, which learn from rewards; unfolded, gnn or mlp, by gradient."""
     task: Text = None
-    """Tune (unless given), PowerSplit, Precode or Track. Give its options with --set."""
+    """Tune (unless given), Steer, PowerSplit, Precode or Track. Give its options with --set."""
     scenario: Text = None
     """A preset or a TOML file; default unless given, or tracking for Track."""
     seed: Count = None
     """0 unless given."""
     steps: Count = None
-    """Environment steps, or gradient steps for unfolded; a tuned number unless given. With
-    --resume it is the total."""
+    """Environment steps, or gradient steps for unfolded, gnn and mlp; a tuned number unless
+    given. With --resume it is the total."""
     hyper: Pairs = field(default_factory=list)
     """A change to the tuned hyperparameters, such as learning_rate=3e-4. May be repeated."""
     out: Text = None
@@ -87,22 +87,22 @@ class Demo:
         train = agents.train
         from baselines.comparing.comparison import compare
 
-        folder = storage.prepare_folder(
-            self.out or _unused("results/demo"), overwrite=self.overwrite
-        )
-        print("Training PPO to set JS-GPIP's knobs, at powers from -10 to 30 dBm.", file=sys.stderr)
-        run = train(
-            "ppo",
-            out=folder / "ppo",
-            scenario="mixed-power",
-            steps=self.steps,
-            overwrite=True,
-            progress=True,
-        )
-        policies = {"js-gpip": "js-gpip", "rzf-ns": "rzf-ns", "ppo (just trained)": str(run)}
-        policies |= {"unfolded (shipped)": "unfolded", "oracle": "oracle"}
-        comparison = compare(policies, "mixed-power", episodes=200, slots=10, progress=True)
-        comparison.save(folder, overwrite=True)
+        out = self.out or _unused("results/demo")
+        with (
+            outputs.claim_folder(out, overwrite=self.overwrite) as folder,
+            outputs.together(folder) as stage,
+        ):
+            print("Training PPO to steer beams and noise around eavesdroppers.", file=sys.stderr)
+            run = train("ppo", out=stage / "ppo", task="Steer", steps=self.steps, progress=True)
+            policies = {
+                "js-gpip": "js-gpip",
+                "rzf-ns": "rzf-ns",
+                "steered (ppo's start)": "steered",
+            }
+            policies |= {"ppo (just trained)": str(run), "unfolded (shipped)": "unfolded"}
+            policies |= {name: name for name in ("js-gpip-damped", "oracle")}
+            comparison = compare(policies, "default", episodes=1000, slots=2, progress=True)
+            comparison.save(stage, overwrite=True)
         print(comparison)
         print(safe_text.printable(f"The plot is {folder / 'comparison.png'}"))
 

@@ -70,6 +70,14 @@ _BY_TASK: dict[str, dict[str, Any]] = {
     "Steer": {"episode_slots": 1, "log_std_init": -1.5, "reward_scale": 2.0},
     "Track": {"gamma": 0.8, "episode_slots": 50, "reward_scale": 0.1},
 }
+_PPO_ON_STEER = {
+    "steps": 1_000_000,
+    "num_envs": 1024,
+    "n_steps": 8,
+    "batch_size": 1024,
+    "n_epochs": 3,
+    "learning_rate": 2e-3,
+}
 _RANGES: dict[str, tuple[float, float]] = {
     "steps": (1, 10**12),
     "batch_size": (2, 10**7),
@@ -99,6 +107,8 @@ def hyperparameters(algorithm: str, task: str, changes: dict[str, Any]) -> dict[
     else:
         settings = dict(_BY_ALGORITHM[algorithm])
         settings |= {key: v for key, v in _BY_TASK.get(task, {}).items() if key in settings}
+    if (algorithm, task) == ("ppo", "Steer"):
+        settings |= _PPO_ON_STEER
     if task == "PowerSplit":
         settings["reference_share"] = 0.3
         settings |= {"steps": 1_000_000, "ent_coef": 0.02} if algorithm == "ppo" else {}

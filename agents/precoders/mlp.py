@@ -25,9 +25,9 @@ from secenv.policies.policy import Policy
 from secenv.support import limits
 
 DEFAULTS = {
-    "steps": 8000,
+    "steps": 5000,
     "batch_size": 128,
-    "learning_rate": 2e-3,
+    "learning_rate": 3e-3,
     "net_arch": [256, 256, 256],
     "channel_basis": True,
 }
