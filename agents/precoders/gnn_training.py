@@ -16,7 +16,7 @@ from secenv.policies.policy import Policy
 DEFAULTS = {
     "steps": 3000,
     "batch_size": 48,
-    "learning_rate": 5e-3,
+    "learning_rate": 7e-3,
     "width": 24,
     "rounds": 3,
     "own_share": 0.3,

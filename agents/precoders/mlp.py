@@ -26,9 +26,9 @@ from secenv.support import limits
 
 DEFAULTS = {
     "steps": 5000,
-    "batch_size": 128,
-    "learning_rate": 3e-3,
-    "net_arch": [256, 256, 256],
+    "batch_size": 256,
+    "learning_rate": 1e-2,
+    "net_arch": [128, 128, 128, 128],
     "channel_basis": True,
 }
 _TINY = 1e-30
