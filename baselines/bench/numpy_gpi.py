@@ -1,47 +1,112 @@
-"""JS-GPIP in plain NumPy, as the yardstick for speed. It serves one draw or a batch."""
+"""JS-GPIP in plain NumPy, on N × N matrices: the yardsticks for speed.
+
+Both give the iterates of `secenv.solve`, as columns `[..., N, beams + N]`. Both solve all the
+beams' blocks in one call, and the block that the noise columns share in another.
+"""
 
 import numpy as np
 
+from secenv.model.moments import Moments
+from secenv.solvers.gpi import ALPHA
 
-def js_gpip(
-    users: np.ndarray, eavesdroppers: np.ndarray, iterations: int, alpha: float = 2.0
-) -> np.ndarray:
-    """The columns `[..., N, K + N]` after some iterations, for K < N and unit noise power.
 
-    The K distinct beam blocks go to `numpy.linalg.solve` in one call, and the block that all
-    noise columns share in another.
-    """
-    k, n = users.shape[-2:]
-    channels = np.concatenate([users, eavesdroppers], axis=-2)
-    hear, steer = channels.conj(), channels.mT
-    own_outer = users[..., :, :, None] * users.conj()[..., :, None, :]
-    identity, diagonal = np.eye(n), np.arange(k)
-
-    beams = np.linalg.pinv(users.conj())
-    noise = identity - beams @ users.conj()
-    v = np.concatenate([_unit(beams), _unit(noise)], axis=-1) / np.sqrt(2)
+def paper_threat(heard: Moments, iterations: int) -> np.ndarray:
+    """The paper's receivers under any CSI, each held as its second moment. Serves a batch."""
+    x, k, (batch, rows, n) = heard.rows, heard.layout.users, heard.rows.shape
+    q = x[..., None] * x.conj()[..., None, :]
+    if heard.unknown is not None:
+        q[:, -heard.unknown.shape[1] :] += heard.unknown
+    flat, identity, v = q.reshape(batch, rows, -1).view(float), np.eye(n), _start(x[:, :k])
     for _ in range(iterations):
-        heard = hear @ v
-        powers = heard.real**2 + heard.imag**2
-        total = powers.sum(-1, keepdims=True) + 1
-        beside = total - powers[..., :k]
-        logits = np.log2(total[..., k:, :] / beside[..., k:, :]) / alpha
-        softmax = np.exp(logits - logits.max(-2, keepdims=True))
-        softmax /= softmax.sum(-2, keepdims=True)
-
-        leak = softmax / beside[..., k:, :]
-        a = np.concatenate([1 / total[..., :k, :], leak.sum(-1, keepdims=True)], axis=-2)
-        weighted = a * heard
-        weighted[..., k:, :k] -= leak * heard[..., k:, :k]
-        z = steer @ weighted + a.sum(-2, keepdims=True) * v
-
-        own = 1 / beside[..., diagonal, diagonal]
-        b = np.concatenate([own, softmax.sum(-1) / total[..., k:, 0]], axis=-1)[..., None, :]
-        shared = (steer * b) @ hear + b.sum(-1, keepdims=True) * identity
-        blocks = shared[..., None, :, :] - own[..., None, None] * own_outer
+        beams, noise = v[..., :k], v[..., k:]
+        q_beams = (q.reshape(batch, -1, n) @ beams).reshape(batch, rows, n, k)
+        powers = np.einsum("bnk,brnk->brk", beams.conj(), q_beams).real
+        sent = (noise @ noise.conj().mT).reshape(batch, -1).view(float)
+        total = 1 + flat @ sent[..., None] + powers.sum(-1, keepdims=True)
+        beside = total - powers
+        softmax = _softmax(np.log2(total[:, k:] / beside[:, k:]))
+        leak, own = softmax / beside[:, k:], 1 / beside[:, :k].diagonal(0, 1, 2)
+        a = np.concatenate([1 / total[:, :k, 0], leak.sum(-1)], -1)
+        b = np.concatenate([own, softmax.sum(-1) / total[:, k:, 0]], -1)
+        weights = np.stack([a, b], 1)
+        sums = (weights @ flat).view(complex).reshape(batch, 2, n, n)
+        sums += weights.sum(-1)[..., None, None] * identity
+        z = sums[:, 0] @ v
+        z[..., :k] -= np.einsum("bmk,bmnk->bnk", leak, q_beams[:, k:])
+        blocks = sums[:, 1:] - own[..., None, None] * q[:, :k]
         beams = np.linalg.solve(blocks, z[..., :k].mT[..., None])[..., 0].mT
-        v = _unit(np.concatenate([beams, np.linalg.solve(shared, z[..., k:])], axis=-1))
+        v = _unit(np.concatenate([beams, np.linalg.solve(sums[:, 1], z[..., k:])], -1))
     return v
+
+
+def any_threat(heard: Moments, iterations: int) -> np.ndarray:
+    """Any receivers under any CSI, for a batch of one. `model.hearing` defines sets and groups."""
+    layout, x, v = heard.layout, heard.rows[0], _start(heard.stream_channels()[0])
+    k, (rows, n), split = layout.users, x.shape, layout.beams
+    unknown = np.empty((0, n, n), complex) if heard.unknown is None else heard.unknown[0]
+    exact, flat = rows - len(unknown), unknown.reshape(-1, n * n).view(float)
+    groups = np.minimum(np.arange(split + n) // layout.streams, k) == np.arange(k + 1)[:, None]
+    parties, blur = _parties(heard), np.zeros((k + 1, rows))
+    sign, sides = -1 if layout.cancelling else 1, np.array([1, -1])[:, None, None]
+    own = np.vstack([-np.eye(k), np.ones(k)])
+    itself = np.zeros((layout.listeners, k))
+    if layout.curious_users:  # a user's own message is no leak
+        np.fill_diagonal(itself[-k:], np.inf)
+    firsts = np.cumsum([len(who) for who, _ in parties[:-1]])
+    for _ in range(iterations):
+        beams, noise = v[:, :split].reshape(n, k, -1).swapaxes(0, 1), v[:, split:]
+        if len(unknown):
+            sent = np.concatenate([beams @ beams.conj().mT, [noise @ noise.conj().T]])
+            blur[:, exact:] = sent.reshape(k + 1, -1).view(float) @ flat.T
+        y, covariances = x.conj() @ v, []
+        for who, sets in parties:
+            c = (y[who] * (sets @ groups)[:, None, None]) @ y[who].conj().mT
+            covariances.append(c + (1 + sets @ blur)[:, who, None] * np.eye(who.shape[1]))
+        bits = np.hstack([np.linalg.slogdet(c)[1] for c in covariances[1:]]).T / np.log(2)
+        softmax = _softmax(sign * (bits[:, k:] - bits[:, :k]) - itself).T
+        # Each log det's weight, [sets, receivers]. Positive ones go into A, and the others into B.
+        signed = np.hstack([own, sign * np.vstack([softmax, -softmax.sum(0)])])
+        weights, trace = np.split(np.maximum(sides * signed, 0), firsts, -1), np.zeros(2)
+        weighted, diagonal = np.zeros((2, k + 1, rows, n), complex), np.zeros((2, k + 1, rows))
+        for (who, sets), c, weight in zip(parties, covariances, weights, strict=True):
+            terms = weight[..., None, None] * np.linalg.inv(c)
+            by_group = (sets.T @ terms.reshape(2, k + 1, -1)).reshape(terms.shape)
+            weighted[:, :, who] += by_group @ x[who].conj()
+            diagonal[:, :, who] += by_group.diagonal(0, -2, -1).real
+            trace += np.einsum("asrii->a", terms).real
+        blocks = (x.T @ weighted).reshape(2, k + 1, -1)
+        if len(unknown):
+            blocks += (diagonal[..., exact:] @ flat).view(complex)
+        blocks[..., :: n + 1] += trace[:, None, None]
+        a, b = blocks.reshape(2, k + 1, n, n)
+        beams = np.linalg.solve(b[:k], a[:k] @ beams)
+        v = _unit(np.hstack([*beams, np.linalg.solve(b[k], a[k] @ noise)]))
+    return v[None]
+
+
+def _parties(heard: Moments) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The users, then each kind of listener: its rows `[receivers, n]`, and its sets' groups."""
+    layout, k = heard.layout, heard.layout.users
+    users = np.arange(layout.user_rows).reshape(k, -1)
+    outsiders = np.arange(layout.user_rows, layout.rows).reshape(-1, layout.eavesdropper_antennas)
+    decoded = 1 - np.eye(k + 1)
+    overheard = 1 - decoded if layout.cancelling else decoded
+    decoded[:, k] = overheard[:, k] = 1
+    listeners = [outsiders.reshape(1, -1) if layout.colluding else outsiders]
+    listeners += [users] * layout.curious_users
+    return [(users, decoded), *((who, overheard) for who in listeners)]
+
+
+def _start(channels: np.ndarray) -> np.ndarray:
+    """Zero forcing and null-space noise, for fewer beams than antennas."""
+    beams = np.linalg.pinv(channels.conj())
+    noise = np.eye(channels.shape[-1]) - beams @ channels.conj()
+    return np.concatenate([_unit(beams), _unit(noise)], -1) / np.sqrt(2)
+
+
+def _softmax(leaks: np.ndarray) -> np.ndarray:
+    weights = np.exp((leaks - leaks.max(-2, keepdims=True)) / ALPHA)
+    return weights / weights.sum(-2, keepdims=True)
 
 
 def _unit(v: np.ndarray) -> np.ndarray:

@@ -1,11 +1,17 @@
 """Timing rivals in turn, so that a busy machine slows both alike."""
 
+import contextlib
 import math
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from threadpoolctl import threadpool_limits
+
+from baselines.machine import kernel_threads
+
+Rows = list[dict[str, Any]]
 _BURST_S = 0.01
 
 
@@ -17,19 +23,42 @@ class Work(NamedTuple):
 
 
 def race(seconds: float, *works: Work) -> list[float]:
-    """Each work's seconds per solve or step: the best of short bursts that take turns."""
-    repeats = []
-    for work in works:
-        work.call()  # compiles, and fills caches
-        repeats.append(math.ceil(_BURST_S / _time(work, 1) / work.units))
-    best, end, rounds = [math.inf] * len(works), time.perf_counter() + seconds, 0
-    while rounds < 2 or time.perf_counter() < end:
-        best = [
-            min(so_far, _time(work, n))
-            for so_far, work, n in zip(best, works, repeats, strict=True)
-        ]
-        rounds += 1
-    return best
+    """Each work's seconds per solve or step: the best of short bursts that take turns.
+
+    The first burst may compile and fill caches, so at least one more follows.
+    """
+    best = [_time(work, 1) for work in works]
+    end = time.perf_counter() + seconds
+    while True:
+        for i, work in enumerate(works):
+            repeats = math.ceil(min(_BURST_S, seconds) / best[i] / work.units)
+            best[i] = min(best[i], _time(work, max(repeats, 1)))
+        if time.perf_counter() >= end:
+            return best
+
+
+def race_pairs(seconds: float, works: dict[str, Work], pairs: Iterable[tuple[str, str]]) -> Rows:
+    """A row for each pair of named works. All run in one race, so each has one time."""
+    times = dict(zip(works, race(seconds, *works.values()), strict=True))
+    peaks = {name: peak_bytes(work.call) for name, work in works.items()}
+    return [
+        {"work": ours, "beside": theirs}
+        | ratio_of(times[ours], times[theirs])
+        | {"bytes": peaks[ours], "their_bytes": peaks[theirs]}
+        for ours, theirs in pairs
+    ]
+
+
+def ratio_of(ours: float, theirs: float) -> dict[str, Any]:
+    """Two times, and how many times as fast ours is."""
+    return {"seconds": ours, "their_seconds": theirs, "ratio": theirs / ours}
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep the kernels and BLAS to one thread for a while."""
+    with kernel_threads(1), threadpool_limits(1):
+        yield
 
 
 def _time(work: Work, repeats: int) -> float:
