@@ -5,11 +5,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from tqdm import tqdm
 
 from baselines.bench.timing import Rows, Work, one_thread, peak_bytes, race
 from baselines.bench.workloads import ITERATIONS, fixed_solves
 from secenv.channel.scenario import CSI_MODES
+from secenv.support.terminal import progress_bar
 
 USUAL = {"batch": 16, "slots": 2, "antennas": 8, "eavesdroppers": 4, "users": 2}
 ANTENNAS_FOR_USERS = 32
@@ -19,7 +19,7 @@ def measure(seconds: float) -> Rows:
     """A row for each size and CSI mode. One thread serves both sizes, or the larger would gain."""
     rows, cells = [], list(itertools.product(USUAL, CSI_MODES))
     with one_thread():
-        for size, csi in tqdm(cells, "growth", leave=False, disable=None):
+        for size, csi in progress_bar(cells, desc="growth"):
             name, small = f"{size}: {USUAL[size]} to {10 * USUAL[size]}", USUAL | {"csi": csi}
             if size == "users":
                 name += f", at N = {ANTENNAS_FOR_USERS}"

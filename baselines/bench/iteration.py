@@ -4,13 +4,12 @@ import itertools
 from functools import partial
 from typing import Any
 
-from tqdm import tqdm
-
 from baselines.bench import numpy_gpi, workloads
 from baselines.bench.timing import Rows, Work, one_thread, race, race_pairs, ratio_of
 from baselines.bench.workloads import ITERATIONS, SOLVER_FOR, draws, fixed_solves, solves
 from secenv.model.moments import moments
 from secenv.solvers.gpi import gpi
+from secenv.support.terminal import progress_bar
 
 SIZES = ((8, 2, 4), (16, 4, 4), (32, 4, 8), (64, 8, 8), (128, 8, 8), (256, 4, 8))
 RECEIVERS: dict[str, dict[str, Any]] = {
@@ -37,7 +36,7 @@ def lone(seconds: float) -> Rows:
     """One solve on one thread, for each kind of receiver, CSI mode and size."""
     rows, cells = [], list(itertools.product(RECEIVERS, SOLVER_FOR, SIZES))
     with one_thread():
-        for receivers, csi, (n, k, m) in tqdm(cells, "lone", leave=False, disable=None):
+        for receivers, csi, (n, k, m) in progress_bar(cells, desc="lone"):
             works = beside_numpy(
                 1, csi, antennas=n, users=k, eavesdroppers=m, **RECEIVERS[receivers]
             )

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Collection
 from typing import Any
 
-from tqdm import tqdm
-
 from baselines.bench import environments, growth, iteration, resources, solvers
 from baselines.machine import describe_machine
 from secenv import checks
 from secenv.compiled.threads import thread_count
 from secenv.support import storage
+from secenv.support.terminal import progress_bar
 
 
 def measure(seconds: float, steps: int, sections: Collection[str] = ()) -> dict[str, Any]:
@@ -28,6 +27,6 @@ def measure(seconds: float, steps: int, sections: Collection[str] = ()) -> dict[
         "threads": thread_count(),
         "packages": storage.package_versions(),
     }
-    for name in tqdm([name for name in known if name in chosen], "sections", leave=False):
+    for name in progress_bar([name for name in known if name in chosen], desc="sections"):
         results |= known[name]()
     return results

@@ -1,5 +1,6 @@
 """`secenv bench`."""
 
+import contextlib
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import tyro
 from secenv import checks
 from secenv.checks import InputError
 from secenv.commands.options import Switch, Text
-from secenv.support import storage
+from secenv.support import outputs, storage
 
 
 @dataclass
@@ -40,9 +41,10 @@ class Bench:
             raise InputError("--json and --markdown both print; keep one. --out saves the JSON.")
         seconds = checks.number("seconds", self.seconds, 0)
         steps = checks.whole("steps", self.steps)
-        if self.out is not None:
-            storage.prepare_file(self.out, overwrite=self.overwrite)
-        results = measure(seconds, steps, self.sections)
+        with contextlib.ExitStack() as stack:
+            if self.out is not None:
+                stack.enter_context(outputs.claim_file(self.out, overwrite=self.overwrite))
+            results = measure(seconds, steps, self.sections)
+            if self.out is not None:
+                storage.write_json(self.out, results)
         print(storage.to_json(results) if self.json else report(results, self.markdown))
-        if self.out is not None:
-            storage.write_json(self.out, results)
