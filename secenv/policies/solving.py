@@ -39,7 +39,7 @@ def solve(solver: Any, link: Link, **options: Any) -> Solution:
             link names; True by default.
         effort (int): The iterations that `js-gpip-damped` spends in all; 18 by default.
         draws (int): The channels that `js-gpip-sampled` draws for each step of its last climb; 48
-            by default. Its time grows in proportion.
+            by default. That climb has `effort` steps, 120 by default, and the time grows with both.
         alpha (float): The smoothing of the worst leak, in bit/s/Hz; 2 by default.
         noise_columns (int): J, from 0 to N; N by default.
         tolerance (float): A solve has converged once an iteration moves the unit-norm precoder

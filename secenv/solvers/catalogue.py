@@ -14,6 +14,7 @@ from secenv.solvers.gpi import Result, gpi
 from secenv.solvers.oracle import oracle
 from secenv.solvers.sampled import sampled
 from secenv.solvers.search import closed_form
+from secenv.solvers.steer import steered
 from secenv.solvers.wmmse import wmmse
 
 _LOOP = ("alpha", "tolerance", "max_iterations")
@@ -106,8 +107,14 @@ SOLVERS = {
     "js-gpip-sampled": Solver(
         "the best known solution from imperfect CSI alone; slow",
         sampled,
-        ("noise_columns", "draws"),
+        ("noise_columns", "draws", "effort"),
         "expected",
+        arrays="always",
+    ),
+    "steered": Solver(
+        "beams and noise in closed form, for any CSI and threat: Steer's zero action",
+        steered,
+        view="expected",
         arrays="always",
     ),
     "s-gpip": Solver("secure beams with no noise", _beams_only, _BEAMS, instead="s-gpip-cov"),

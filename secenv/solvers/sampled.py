@@ -15,8 +15,7 @@ from secenv.solvers.sampling import Stride, climb, mean_rate
 from secenv.solvers.search import prefer
 
 DRAWS = 48
-_SURVEY_STEPS = 70
-_POLISH_STEPS = 120
+EFFORT = 120
 _MOST_LEFT_OUT = 3
 _LENIENT = Stride(length=0.7, gate=(3.0, 0.1))
 """This keeps a user whose secrecy is still to come."""
@@ -24,17 +23,19 @@ _STRICT = Stride(length=0.7, gate=(0.5, 0.05))
 _POLISH = Stride(length=0.3, momentum=0.8, alpha=(0.15, 0.05), gate=(0.2, 0.05))
 
 
-def sampled(heard: Moments, noise_columns: int | None = None, draws: int = DRAWS) -> Result:
-    """Polish with `draws` draws in each step. Exact channels have one draw, and get the oracle."""
+def sampled(
+    heard: Moments, noise_columns: int | None = None, draws: int = DRAWS, effort: int = EFFORT
+) -> Result:
+    """Polish for `effort` steps of `draws` draws each. Exact channels get the oracle."""
     if heard.unknown is None:
         return oracle(heard, noise_columns)
     plain = damped(heard, noise_columns)
     best, best_rate = plain, mean_rate(heard, plain.columns, 10 * draws)
     for start, stride in _starts(heard, noise_columns, plain.columns):
-        found = climb(heard, None, -(-draws // 3), _SURVEY_STEPS, start, stride)
+        found = climb(heard, None, -(-draws // 3), -(-7 * effort // 12), start, stride)
         rate = mean_rate(heard, found.columns, 10 * draws)
         best, best_rate = prefer(best, found, rate > best_rate), np.maximum(rate, best_rate)
-    found = climb(heard, None, draws, _POLISH_STEPS, best.columns, _POLISH)
+    found = climb(heard, None, draws, effort, best.columns, _POLISH)
     # On so few draws, only a clear loss shows that the polish has gone astray.
     return prefer(best, found, mean_rate(heard, found.columns, 10 * draws) > 0.995 * best_rate)
 

@@ -72,17 +72,17 @@ def test_channels_that_are_sure_give_the_oracles_rate():
 
 def test_the_same_alone_or_in_a_batch_and_finite_at_any_power():
     link = random_link(0, (4, 2, 3), (17,), np.linspace(-60, 140, 17))
-    together = secenv.solve("js-gpip-sampled", link, draws=8).precoder
+    together = secenv.solve("js-gpip-sampled", link, draws=8, effort=24).precoder
     np.testing.assert_allclose(together.power, 1)
     for member in (0, 7, 16):
-        alone = secenv.solve("js-gpip-sampled", link[member], draws=8).precoder
+        alone = secenv.solve("js-gpip-sampled", link[member], draws=8, effort=24).precoder
         np.testing.assert_array_equal(stacked(together[member]), stacked(alone))
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 def test_ctrl_c_ends_the_work():
     link = random_link(0, (8, 2, 4))
-    secenv.solve("js-gpip-sampled", link, draws=8)  # compiles
+    secenv.solve("js-gpip-sampled", link, draws=8, effort=24)  # compiles
     heard, start = moments(link, "expected"), columns(secenv.solve("rzf-ns", link).precoder)
     threading.Timer(0.1, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
