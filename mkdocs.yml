@@ -6,11 +6,8 @@ exclude_docs: |
   hooks.py
   __pycache__/
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
-theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
-markdown_extensions: [pymdownx.superfences, {toc: {permalink: true, toc_depth: 3}}]
+theme: {name: readthedocs, highlightjs: false, navigation_depth: 2}
+markdown_extensions: [{pymdownx.highlight: {noclasses: true}}, pymdownx.superfences, {toc: {permalink: true, toc_depth: 3}}]
 plugins:
   - search
   - mkdocstrings:
