@@ -16,14 +16,15 @@ from helpers import SAMPLES
 import secenv
 from secenv.channel.scenario import PRESETS
 from secenv.policies.lookup import policy_names
-from secenv.support import storage
+from secenv.support.formats import FORMATS
 
 NAMES = {
     "secenv": "Episode Event InputError Link Policy Precoder Rates Recording Scenario Solution "
     "State load_channels make_policy make_scenario play rates solve",
-    "baselines": "Comparison compare",
+    "baselines": "Comparison Curve compare curve",
     "baselines.sweeps": "Results run_sweep",
-    "agents": "TensorLink make_vec_env rates to_tensors torch_policy train training_batches",
+    "agents": "TensorLink make_vec_env rates sb3_policy to_tensors torch_policy train "
+    "training_batches",
 }
 ARGUMENTS = {
     "secenv.Link": "users eavesdroppers snr_db eavesdropper_snr_db eavesdropper_covariances "
@@ -31,19 +32,23 @@ ARGUMENTS = {
     "cancelling curious_users",
     "secenv.Precoder": "beams noise",
     "secenv.Policy": "act precode task options csi sees_truth reset",
-    "secenv.Event": "time_s kind receiver power_dbm loss_db",
+    "secenv.Event": "time_s kind receiver power_dbm loss_db snr_db",
     "secenv.solve": "solver link options",
     "secenv.rates": "link precoder",
     "secenv.load_channels": "path variable axes",
     "secenv.make_policy": "spec env",
     "baselines.compare": "policies scenario episodes seed outage_rate progress overrides",
+    "baselines.curve": "policies scenario over metric episodes seed outage_rate progress overrides",
+    "agents.sb3_policy": "model task normalize deterministic options",
     "agents.train": "algorithm out task scenario seed steps hyperparameters resume overwrite "
     "progress settings",
     "agents.training_batches": "scenario batch_size seed device dtype overrides",
     "agents.make_vec_env": "task num_envs seed settings",
 }
+RECEIVERS = "user_antennas eavesdropper_antennas streams colluding cancelling curious_users"
 WORLD = (
-    "antennas users eavesdroppers power_dbm csi slots channels variable axes snr_db normalise set"
+    "antennas users eavesdroppers power_dbm csi slots channels variable axes snr_db normalise set "
+    f"{RECEIVERS} fading rice_db csi_error"
 )
 FLAGS = {
     "demo": "out steps overwrite",
@@ -51,21 +56,26 @@ FLAGS = {
     "run": f"{WORLD} scenario policy actions task replay seed keep_channels keep_precoders gif "
     "gif_file minari episodes out overwrite",
     "solve": "file users eavesdroppers antennas snr_db eavesdropper_snr_db variable axes normalise "
-    "csi solver slots out overwrite",
-    "compare": f"{WORLD} policies scenario episodes seed outage_rate json out overwrite",
+    f"csi solver slots out overwrite {RECEIVERS} csi_error eavesdropper_csi_error more_files",
+    "compare": f"{WORLD} policies scenario episodes seed outage_rate json out overwrite "
+    "distribution",
+    "curve": f"{WORLD} policies scenario over metric episodes seed outage_rate json out overwrite",
     "train": f"{WORLD} algorithm task scenario seed steps hyper out resume overwrite",
     "figures": "figures draws srm_draws seed out overwrite",
-    "bench": "seconds steps json out overwrite",
-    "sweep": "file out scheduler workers",
+    "bench": "seconds steps json out overwrite markdown sections",
+    "sweep": "file out scheduler workers redo wait_s",
     "soak": "steps seed",
     "leaderboard": "out runs seeds episodes seed effort presets overwrite",
 }
 POLICIES = (
     "js-gpip js-gpip-cov s-gpip s-gpip-cov j-gpip-ns j-gpip-ns-low gpip gpip-ns zf rzf rzf-ns "
     "rzf-eve rzf-eve-ns mrt mrt-ns srm-cvx js-gpip-search js-gpip-robust oracle "
-    "knobs split schedule threshold unfolded"
+    "knobs split schedule threshold unfolded js-gpip-damped js-gpip-sampled wmmse sca steered gnn"
 )
-SCENARIOS = "default single-user large crowded mixed-power covariance delayed tracking"
+SCENARIOS = (
+    "default single-user large crowded mixed-power covariance delayed tracking "
+    "rayleigh estimated mimo rician colluding"
+)
 
 
 @pytest.mark.parametrize("package", NAMES)
@@ -96,7 +106,7 @@ def test_policies_presets_and_version():
 
 def test_every_format_has_a_sample_of_every_version():
     samples = {path.name.partition(".")[0] for path in SAMPLES.iterdir()}
-    for kind, newest in storage.FORMATS.items():
+    for kind, newest in FORMATS.items():
         kind = kind.removesuffix("-job")  # a sweep's folder holds its jobs
         assert {f"{kind}-v{version}" for version in range(1, newest + 1)} <= samples
 
@@ -109,6 +119,15 @@ TRAJECTORIES = {
     ("secenv/Precode-v0", "default"): [15.18421, 14.73337, 24.51508, 13.95591, 3.76838],
     ("secenv/Precode-v0", "delayed"): [5.33361, 10.35218, 14.77133, 5.19377, 4.34547],
     ("secenv/Track-v0", "tracking"): [16.06443, 18.7663, 18.37818, 15.58344, -0.94711],
+    ("secenv/Steer-v0", "default"): [28.65676, 28.09549, 28.19462, 26.97471, 3.40696],
+    ("secenv/Steer-v0", "delayed"): [19.31506, 20.80593, 19.34137, 15.10511, 2.33872],
+    ("secenv/Steer-v0", "mimo"): [9.57449, 10.37239, 8.63876, 10.83677, -2.52318],
+    ("secenv/Tune-v0", "rayleigh"): [7.66216, 5.85693, 8.4068, 7.3288, -0.33217],
+    ("secenv/Tune-v0", "mimo"): [11.09423, 11.55569, 11.07927, 12.15014, 0.53372],
+    ("secenv/Tune-v0", "colluding"): [29.21638, 28.60728, 27.54804, 27.27411, -0.67648],
+    ("secenv/PowerSplit-v0", "rician"): [16.76101, 17.2913, 18.72056, 16.19237, -0.66161],
+    ("secenv/Precode-v0", "estimated"): [6.7864, 3.91151, 6.45322, 5.90349, -1.17041],
+    ("secenv/Precode-v0", "mimo"): [8.8963, 8.80519, 7.64435, 10.40553, -2.23097],
 }
 
 
@@ -130,6 +149,7 @@ def test_pinned_trajectories(name, scenario):
     assert trajectory(name, scenario) == pytest.approx(TRAJECTORIES[name, scenario], abs=1e-4)
 
 
-def test_every_id_is_pinned():
+def test_every_id_and_every_channel_model_is_pinned():
+    assert set(SCENARIOS.split()[4:]) <= {scenario for _, scenario in TRAJECTORIES}
     ids = {name for name in gym.registry if name.startswith("secenv/")}
     assert ids == {name for name, _ in TRAJECTORIES}
