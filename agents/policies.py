@@ -18,7 +18,10 @@ class AgentLoader:
     """Policies such as "unfolded" and "runs/ppo"."""
 
     def names(self) -> dict[str, str]:
-        return {"unfolded": unfolded_shipped.SUMMARY}
+        return {
+            "unfolded": unfolded_shipped.SUMMARY,
+            "gnn": "a graph network that sets Steer's weights in one pass (extra: agents)",
+        }
 
     def load(self, name: str, options: dict[str, Any], scenario: AnyScenario) -> Policy | None:
         # A folder that happens to bear a solver's name is reached as ./name.

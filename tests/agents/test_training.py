@@ -74,6 +74,7 @@ def test_ppo_learns_to_split_the_power(tmp_path):
     ("algorithm", "task", "preset", "rival"),
     [
         ("ppo", "Tune", "mixed-power", "js-gpip"),
+        ("ppo", "Steer", "default", "js-gpip"),
         ("td3", "Tune", "mixed-power", "js-gpip"),
         ("dqn", "Tune", "covariance", "js-gpip-cov"),
         ("sac", "PowerSplit", "mixed-power", "split:share=0.3"),
