@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from secenv.model.moments import Moments
+from secenv.model.moments import Moments, strongest_modes
 from secenv.model.precoder import mix, unit
 from secenv.model.rates import score
 from secenv.solvers import linear
-from secenv.solvers.gpi import Result, gpi, paper_start
+from secenv.solvers.gpi import Result, gpi, paper_start, zero_forcing_start
 from secenv.solvers.iteration.loops import Gait
 from secenv.solvers.search import best_of, prefer
 
@@ -23,6 +23,8 @@ _POLISH: dict[str, Any] = {
     "tolerance": 1e-5,
     "max_iterations": 50,
 }
+_PATIENT = _POLISH | {"tolerance": 1e-8, "max_iterations": 500}
+"""For users with spare antennas, whose best combination the climb finds only slowly."""
 _RESTARTS = ((linear.regularised, 1e-8), (linear.matched, 0.5))
 """Beams to start from beside the paper's start, each with its share of noise."""
 _MARGIN = 1e-9
@@ -38,7 +40,8 @@ def oracle(heard: Moments, noise_columns: int | None = None) -> Result:
         crowded = np.flatnonzero(~_served(heard, best).all(axis=1))
         best = _change_users(heard, best, crowded, swap=True)
     served = _served(heard, best) | (heard.layout.users == 1)
-    return _better(heard, best, _climb(heard, served, best.columns, _POLISH))
+    plan = _PATIENT if heard.layout.streams < heard.layout.user_antennas else _POLISH
+    return _better(heard, best, _climb(heard, served, best.columns, plan))
 
 
 def _survey(heard: Moments, best: Result) -> Result:
@@ -46,11 +49,20 @@ def _survey(heard: Moments, best: Result) -> Result:
     paper = paper_start(heard, best.columns.shape[1] - heard.layout.beams)
     noise, batch = unit(paper[:, heard.layout.beams :]), len(paper)
     starts = np.stack([paper, *(mix(f(heard), noise, np.full(batch, s)) for f, s in _RESTARTS)])
+    if heard.layout.streams < heard.layout.user_antennas:
+        starts = np.concatenate([starts, _on_weaker_modes(heard, noise.shape[1])[None]])
 
     def attempt(members: np.ndarray, start: np.ndarray) -> Result:
         return gpi(heard.take(members), start=starts[start, members], gait=Gait(), **_SURVEY)
 
     return _better(heard, best, best_of(heard, np.arange(len(starts)), attempt))
+
+
+def _on_weaker_modes(heard: Moments, noise_columns: int) -> np.ndarray:
+    """The paper's start without each user's strongest mode, which may be the one that leaks."""
+    layout, count = heard.layout, heard.layout.streams + 1
+    modes = strongest_modes(heard.rows[:, : layout.user_rows], layout.user_antennas, count)
+    return zero_forcing_start(np.delete(modes, np.s_[::count], axis=1), noise_columns, True)
 
 
 def _change_users(heard: Moments, best: Result, members: np.ndarray, swap: bool) -> Result:
