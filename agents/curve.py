@@ -62,8 +62,8 @@ def write_curve(run: runs.Run, folder: Path) -> None:
     axes.plot(steps, rates, "o-", markersize=3, color=plotting.COLOURS[0], label=run.algorithm)
     for colour, (name, rate) in zip(plotting.COLOURS[1:], run.baselines.items(), strict=False):
         axes.axhline(rate, color=colour, linestyle="--", label=safe_text.plot_label(name))
-    title = f"{run.algorithm} on {run.task}, seed {run.seed}: validation episodes of\n"
-    title += plotting.label(scenario_name(run.scenario), 60)
+    title = f"{run.algorithm} on {run.task}, seed {run.seed}\n"
+    title += plotting.label(f"validation episodes of {scenario_name(run.scenario)}", 60)
     axes.set(xlabel="training steps", ylabel=plotting.RATE_LABEL, title=title)
     plotting.tidy(axes)
     figure.legend(loc="outside right center", frameon=False)

@@ -89,7 +89,11 @@ class GradientLearner:
         self._recipe = recipe(run.algorithm)
         torch.manual_seed(run.seed)
         self.network = self._recipe.network(run, scenario)
-        self._optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
+        if own := getattr(self.network, "optimiser", None):  # a network may bring its own
+            self._optimiser = own()
+        else:
+            parameters = self.network.parameters()
+            self._optimiser = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
 
     def policy(self) -> Policy:
         return self._recipe.policy(self.network)
