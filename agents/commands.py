@@ -74,7 +74,7 @@ class Train(ScenarioFlags):
 
 @dataclass
 class Demo:
-    """Train PPO briefly, compare it with JS-GPIP, and save the plot."""
+    """Train PPO briefly on Steer, compare it with JS-GPIP, and save the plot."""
 
     out: Text = None
     """A folder for the run and the comparison; a new results/demo folder unless given."""
