@@ -8,7 +8,7 @@ from typing import Annotated
 import tyro
 
 import agents
-from secenv import checks
+from agents.leaderboard.command import Leaderboard as Leaderboard
 from secenv.commands.options import Count, Pairs, ScenarioFlags, Text, parse_pairs
 from secenv.support import outputs, safe_text
 
@@ -113,28 +113,3 @@ def _unused(name: str) -> Path:
         number += 1
         path = Path(f"{name}-{number}")
     return path
-
-
-@dataclass
-class Leaderboard:
-    """Train every agent on several seeds, measure all policies, and write the leaderboard page."""
-
-    out: str = "results/leaderboard"
-    """A folder for leaderboard.md, leaderboard.json and images/leaderboard.png."""
-    runs: str = "runs/leaderboard"
-    """Where the trained agents are kept. Finished runs are reused, and unfinished ones resumed."""
-    seeds: int = 5
-    """Training seeds for each agent."""
-    episodes: int = 2000
-    """Evaluation episodes for each preset."""
-    seed: int = 1
-    """Picks those episodes."""
-    effort: float = 1.0
-    """The share of the tuned training steps to take; lower it for a trial."""
-    presets: list[str] = field(default_factory=list)
-    """Only these presets."""
-    overwrite: bool = False
-    """Replace an earlier page."""
-
-    def run(self) -> None:
-        checks.require("agents.leaderboard.build", "agents").build(**vars(self))

@@ -1,33 +1,33 @@
-"""Training, tuning and measuring for the leaderboard."""
+"""The order of the leaderboard's work: train, tune, play, time, and write."""
 
-import itertools
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
-from agents import defaults
-from agents.leaderboard import page
-from agents.leaderboard.roster import BOARDS, TARGETS, Agent
-from agents.runs import SETTINGS, Run
-from agents.training import train
-from baselines.comparing.evaluation import evaluate, warm_up
-from baselines.comparing.statistics import interval_over_seeds
-from baselines.machine import core_count, describe_machine, kernel_threads, use_one_thread
-from baselines.tuning import tune
+from agents.leaderboard import files, measuring, roster, standings, trainings
+from agents.leaderboard.measuring import Spec
+from agents.leaderboard.roster import BOARDS, Agent, scenario_of
+from agents.leaderboard.workers import open_pool, run_all
+from baselines.machine import describe_machine
 from secenv import checks
-from secenv.channel.sources import AnyScenario, make_scenario
-from secenv.policies.lookup import resolve
-from secenv.support import limits, safe_text, storage
+from secenv.channel.sources import make_scenario
+from secenv.support import limits, outputs, storage
 from secenv.support.seeds import first_seed
 
-_SLOTS = 4
-"""Where an action does not change the next slot, many short episodes give the tightest interval."""
-_TRACKING_EPISODES = 0.1
-"""The sequential task plays whole episodes, and this share as many."""
+_LONG_SHARE = 0.1
+"""Where episodes are played whole, there are this share as many."""
+_SLOW_SHARE = 0.025
+"""The share of the episodes that a slow solver plays."""
+
+
+class _Player(NamedTuple):
+    label: str
+    kind: str
+    specs: list[Spec]
+    """One for each training seed."""
 
 
 def build(
@@ -39,133 +39,141 @@ def build(
     effort: float,
     presets: list[str],
     overwrite: bool,
+    workers: int = 2,
 ) -> None:
     """Do all that `secenv leaderboard` does."""
     seeds, effort = checks.whole("seeds", seeds, 1, 1000), checks.number("effort", effort, 0, 100)
-    episodes, first = (
-        checks.whole("episodes", episodes, 2, limits.BATCH),
-        first_seed("evaluation", seed),
-    )
-    presets = [checks.choice("preset", name, BOARDS) for name in presets] or list(BOARDS)
-    for name in page.FILES:
-        storage.prepare_file(Path(out, name), overwrite=overwrite)
-    agents = dict.fromkeys(agent for preset in presets for agent in BOARDS[preset].agents)
-    trial = "" if effort == 1 else f"-effort-{effort:g}"
+    episodes = checks.whole("episodes", episodes, 2, limits.BATCH)
+    first, workers = first_seed("evaluation", seed), checks.whole("workers", workers, 1, 60)
+    asked = {checks.choice("preset", name, BOARDS) for name in presets}
+    presets = [name for name in BOARDS if name in asked or not asked]
+    if any(BOARDS[preset].slow for preset in presets):
+        checks.require("cvxpy", "cvx")
     folders = {
-        agent: [Path(runs, agent.name + trial, str(s)) for s in range(seeds)] for agent in agents
+        agent: [trainings.folder_of(agent, Path(runs), effort) / str(s) for s in range(seeds)]
+        for preset in presets
+        for agent in BOARDS[preset].agents
     }
-    _train_all(folders, effort)
-    results: dict[str, Any] = storage.stamp("leaderboard") | {
-        "machine": describe_machine(),
-        "packages": storage.package_versions(),
-        "settings": {"seeds": seeds, "episodes": episodes, "seed": seed, "effort": effort},
-        "training": [_training(agent, own) for agent, own in folders.items()],
-        "boards": {},
-        "targets": [],
-    }
-    with kernel_threads(1):
-        for preset in tqdm(presets, "measuring", leave=False):
-            results["boards"][preset], targets = _board(preset, folders, episodes, first)
-            results["targets"] += targets
-    page.write(results, Path(out))
-    print(safe_text.printable(f"The leaderboard is {Path(out, page.FILES[0])}"))
-
-
-def _train_all(folders: dict[Agent, list[Path]], effort: float) -> None:
-    """Each run gets one core."""
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(core_count(), context, initializer=use_one_thread)
-    try:
-        jobs = [
-            pool.submit(
-                train,
-                agent.algorithm,
-                out=folder,
-                task=agent.task,
-                scenario=agent.preset,
-                seed=seed,
-                steps=max(round(effort * defaults.hyperparameters(*agent[:2], {})["steps"]), 1),
-                resume=(folder / SETTINGS).exists(),
-            )
+    with (
+        files.claim(out, overwrite),
+        outputs.claim_folder(Path(runs, "measured"), overwrite=True) as cache,
+        open_pool(workers) as pool,
+    ):
+        jobs = {
+            folder: partial(trainings.finish, agent, folder, number, effort)
             for agent, own in folders.items()
-            for seed, folder in enumerate(own)
-            if not _finished(folder)
-        ]
-        for job in tqdm(as_completed(jobs), "training", len(jobs), leave=False):
-            job.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _finished(folder: Path) -> bool:
-    return (folder / SETTINGS).exists() and (run := Run.load(folder)).steps_done >= run.steps
-
-
-def _training(agent: Agent, folders: list[Path]) -> dict[str, Any]:
-    runs = [Run.load(folder) for folder in folders]
-    slowest = max(run.seconds for run in runs)
-    return agent._asdict() | {"label": agent.label, "steps": runs[0].steps_done, "seconds": slowest}
-
-
-def _board(
-    preset: str, folders: dict[Agent, list[Path]], episodes: int, first: int
-) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """A preset's table, and its targets."""
-    board, scenario = BOARDS[preset], make_scenario(preset)
-    if any(agent.task == "Track" for agent in board.agents):
-        episodes = max(round(episodes * _TRACKING_EPISODES), 2)
-        tuning, tuning_episodes = make_scenario(scenario, slots=100), -(-episodes // 2)
-    else:
-        scenario = tuning = make_scenario(scenario, slots=_SLOTS)
-        tuning_episodes = episodes
-    players = [("solver", name, [name]) for name in board.solvers]
-    tuned = (tune(rule, tuning, tuning_episodes) for rule in board.rules)
-    players += [("rule", label, [spec]) for label, spec in tuned]
-    players += [("agent", agent.label, list(map(str, folders[agent]))) for agent in board.agents]
-    rates: dict[str, np.ndarray] = {}
-    rows: list[dict[str, Any]] = []
-    for kind, label, specs in players:
-        rates[label], seconds = _play(specs, scenario, range(first, first + episodes))
-        rows.append(
-            {
-                "label": label,
-                "kind": kind,
-                "policy": None if kind == "agent" else specs[0],
-                "seconds": seconds,
-            }
-        )
-    for row in rows:
-        own = rates[row["label"]]
-        row |= {"mean": own.mean(), "ci": interval_over_seeds(own), "seed_means": own.mean(axis=1)}
-        row |= _versus(own, rates[board.solvers[0]]) | {
-            "oracle_share": own.mean() / rates["oracle"].mean()
+            for number, folder in enumerate(own)
+            if not trainings.finished(folder)
         }
-    targets = [
-        t._asdict() | _versus(rates[t.agent], rates[t.rival]) for t in TARGETS if t.preset == preset
-    ]
-    table = {
-        "reference": board.solvers[0],
-        "episodes": episodes,
-        "slots": scenario.slots,
-        "rows": rows,
-    }
-    return table, targets
+        run_all(pool, "training", jobs)
+        contest = _Contest(pool, cache, folders, range(first, first + episodes))
+        results = storage.stamp("leaderboard") | {
+            "machine": describe_machine(),
+            "packages": storage.package_versions(),
+            "settings": {"seeds": seeds, "episodes": episodes, "seed": seed, "effort": effort},
+            "timing": {"rounds": measuring.ROUNDS, "batch": measuring.BATCH},
+            "training": [trainings.describe(agent, own) for agent, own in folders.items()],
+            "boards": contest.boards(presets),
+            "transfer": contest.transfer([p for p in roster.TRANSFER_PRESETS if p in presets]),
+        }
+        files.write(storage.as_stored(results), out)
 
 
-def _play(specs: list[str], scenario: AnyScenario, seeds: range) -> tuple[np.ndarray, float]:
-    """The rates `[policies, episodes]`, and the median time per decision."""
-    played = []
-    for policy in map(resolve, specs, itertools.repeat(scenario)):
-        warm_up(policy, scenario)
-        played.append(evaluate(policy, scenario, seeds))
-    seconds = np.median([metrics["seconds_per_decision"].mean() for metrics in played])
-    return np.array([metrics["rate"] for metrics in played]), float(seconds)
+class _Contest(NamedTuple):
+    """What all measurements share."""
 
+    pool: Executor | None
+    cache: Path
+    folders: dict[Agent, list[Path]]
+    seeds: range
 
-def _versus(own: np.ndarray, rival: np.ndarray) -> dict[str, Any]:
-    gains = own - rival
-    return {
-        "gain": gains.mean(),
-        "gain_ci": interval_over_seeds(gains),
-        "ratio": own.mean() / rival.mean(),
-    }
+    def boards(self, presets: list[str]) -> dict[str, Any]:
+        players = self._players(presets)
+        rates = self._play(players)
+        jobs = {
+            preset: partial(
+                measuring.times,
+                self.cache,
+                [player.specs[0] for player in own],
+                scenario_of(preset),
+                self.seeds,
+            )
+            for preset, own in players.items()
+        }
+        times = run_all(self.pool, "timing", jobs)
+        boards = {}
+        for preset, board in ((preset, BOARDS[preset]) for preset in presets):
+            played = [
+                standings.Played(
+                    label, kind, None if kind == "agent" else str(specs[0]), own, seconds
+                )
+                for (label, kind, specs), own, seconds in zip(
+                    players[preset], rates[preset], times[preset], strict=True
+                )
+            ]
+            boards[preset] = {
+                "reference": board.solvers[0],
+                "ceiling": board.ceiling,
+                "episodes": len(self._episodes(preset)),
+                "slots": scenario_of(preset).slots,
+                "rows": standings.rows(board, played),
+            }
+        return boards
+
+    def transfer(self, presets: list[str]) -> list[dict[str, Any]]:
+        """For each agent, its paired gain over the oracle on each kind of channel."""
+        agents = [agent for agent in roster.TRANSFER_AGENTS if agent in self.folders]
+        players = [_Player("oracle", "solver", ["oracle"]), *map(self._learner, agents)]
+        rates = self._play(dict.fromkeys(presets, players))
+        return [
+            {
+                "label": agent.label,
+                "trained_on": agent.preset,
+                "versus_oracle": {p: standings.versus(r[place], r[0]) for p, r in rates.items()},
+            }
+            for place, agent in enumerate(agents, 1)
+            if presets
+        ]
+
+    def _learner(self, agent: Agent) -> _Player:
+        return _Player(agent.label, "agent", list(self.folders[agent]))
+
+    def _players(self, presets: list[str]) -> dict[str, list[_Player]]:
+        jobs = {}
+        for preset in presets:
+            scenario, count = scenario_of(preset), len(self._episodes(preset))
+            if BOARDS[preset].free:
+                scenario, count = make_scenario(scenario, slots=100), -(-count // 2)
+            for rule in BOARDS[preset].rules:
+                jobs[preset, rule] = partial(measuring.tune, self.cache, rule, scenario, count)
+        tuned = run_all(self.pool, "tuning", jobs)
+        players = {}
+        for preset, board in ((preset, BOARDS[preset]) for preset in presets):
+            rules = [tuned[preset, rule] for rule in board.rules]
+            players[preset] = [
+                *(_Player(name, "solver", [name]) for name in (*board.solvers, *board.slow)),
+                *(_Player(label, "rule", [spec]) for label, spec in rules),
+                *map(self._learner, board.agents),
+            ]
+        return players
+
+    def _play(self, players: dict[str, list[_Player]]) -> dict[str, list[np.ndarray]]:
+        """For each preset, each player's rates `[training seeds, episodes]`."""
+        jobs = {
+            (preset, spec): partial(
+                measuring.rates, self.cache, spec, scenario_of(preset), self._episodes(preset, spec)
+            )
+            for preset, own in players.items()
+            for player in own
+            for spec in player.specs
+        }
+        rates = run_all(self.pool, "playing", jobs)
+        return {
+            preset: [np.array([rates[preset, spec] for spec in player.specs]) for player in own]
+            for preset, own in players.items()
+        }
+
+    def _episodes(self, preset: str, spec: Spec | None = None) -> range:
+        board = BOARDS[preset]
+        share = _SLOW_SHARE if spec in board.slow else _LONG_SHARE if board.free else 1
+        return self.seeds[: max(round(share * len(self.seeds)), 2)]

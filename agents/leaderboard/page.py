@@ -1,160 +1,187 @@
-"""The leaderboard as a Markdown page, a plot and JSON."""
+"""The leaderboard as a Markdown page."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-from matplotlib import ticker
-
+from agents.leaderboard.results import MARKS, Board, Row, current, named_rows, percent, verdict
+from agents.leaderboard.roster import DAMPED
 from baselines.comparing.report import duration, with_margin
-from secenv.support import plotting, storage
 
-FILES = ("leaderboard.md", "leaderboard.json", "images/leaderboard.png")
+_COLUMNS = (DAMPED, "unfolded", "gnn", "PPO on Steer")
 
-_INTRODUCTION = """\
+_OPENING = """\
 # Leaderboard
 
-This page is written by:
+How close does each method come to the best known rate, and how long does it take to decide?
+
+A cell gives a method's sum secrecy rate as a percentage of the *ceiling*, and its time for one
+decision. The ceiling is `oracle` where the channels are known, and `js-gpip-sampled` where they are
+not. A learner is **bold** where it wins *at equal time*: it is above every method that does not
+learn and is no slower, and the 95 % interval of that gain excludes zero.
+"""
+_UNDER_SUMMARY = """\
+JS-GPIP is the form that suits what is known: `js-gpip-cov` on `covariance`, and `js-gpip-robust`
+with old or estimated channels. Two marks tell of an advantage, here and in the plots:
+
+- † knows more: it sees the true channels, which the others do not.
+- ‡ pays less: it gets fresh channels and its iterations free, where the others pay in airtime.
+
+The methods are described under [solvers](solvers.md) and [training](training.md).
+
+## Rate against time
+
+Higher is better, and further left is faster. The line is `js-gpip-damped` as its `effort` grows.
+A learner is worth its training where it lies above that line and all else to its left.
+
+![For each preset, each method's rate against its time per decision](images/leaderboard.png)
+"""
+_TRANSFER = """\
+## Transfer
+
+Each agent plays three kinds of channel with no further training: one-ring scattering (`default`),
+the same with a line of sight (`rician`), and independent fading (`rayleigh`). The figures are
+percentages of the oracle's rate.
+"""
+_PRESETS = """\
+## Each preset
+
+Rates are in bit/s/Hz, and ± is a 95 % interval. A gain is paired: both methods play the same
+episodes. Under each table, every learner meets the best method that does not learn and takes no
+longer. Where that is `js-gpip-damped` at "effort 4 to 6", the solver shares its decisions between
+the two efforts so as to take exactly the learner's time.
+"""
+_METHOD = """\
+## How it is measured
+
+No training or tuning saw the episodes that are played here. A learner's figure is the mean of
+{seeds} training seeds, and its intervals cover both the seeds and the episodes. Fixed rules are
+tuned on training episodes.
+
+{timing}
+The machine: {machine}.
+
+Each run trains on one thread with the defaults of `secenv train`.
+"""
+_TIMING = """\
+A time is the CPU time on one thread from the channel knowledge to the precoder, an agent's
+observation included. It is that of a batch of up to {batch} decisions, divided by their number. The
+methods take turns, and each one's fastest of {rounds} batches counts. An agent is timed with its
+first seed."""
+_CLOCK_TIMING = "Times are by the clock, per decision in a batch, on one thread."
+_COMMANDS = """\
+The first command writes this page. The second only draws it again from
+[leaderboard.json](leaderboard.json), which holds every figure and interval.
 
 ```sh
 secenv leaderboard --seeds {seeds} --episodes {episodes} --seed {seed} --effort {effort:g} \\
     --out docs --overwrite
+secenv leaderboard --redraw docs/leaderboard.json --out docs --overwrite
 ```
 
-Rates are sum secrecy rates in bit/s/Hz, with 95 % intervals. Every policy plays the same episodes,
-which no training or tuning saw. An agent's figure is the mean of {seeds} training seeds, and its
-interval covers both seeds and episodes. The fixed rules are tuned on training episodes. The oracle
-sees the true channels, so under `covariance` and `delayed` nothing else can come near it. Times are
-per decision in a batch, on one thread of: {machine}.
-
-## Targets
-
-"Above" means that the paired interval excludes zero. A share is judged on the means.
+The first needs the extras `agents` and `cvx`. `--presets default rayleigh` does only those presets.
+Runs and measurements are kept in `runs/leaderboard`, so a stopped build goes on where it was.
+A measurement is made again after any change to the code, the weights, the packages or the machine.
+An agent is trained again when its default settings change, or when you remove its folder.
 """
 _NOTES = {
-    "default": "The Precode agents choose beams alone, which suits them better than adding noise.",
-    "delayed": "The knobs are those of plain `js-gpip`; the rival to beat is `js-gpip-robust`.",
-    "single-user": "`unfolded` was not trained on these sizes.",
-    "large": "`unfolded` was not trained on these sizes.",
-    "crowded": "`unfolded` was not trained on these sizes.",
-    "mixed-power": "PowerSplit keeps RZF's beams, so the line search `rzf-ns` is its ceiling.",
-    "tracking": "The two solvers get fresh CSI and their iterations free; all others pay for them.",
+    "default": "PPO on Precode chooses beams alone, which suits it better than adding noise.",
+    "mixed-power": "The best fixed knobs are PPO on Tune's rival within its own task.",
+    "tracking": "Channels age from slot to slot, and a player chooses when to pay for fresh ones.",
 }
-_MARKERS = {"solver": "o", "rule": "s", "agent": "*"}
-_VARIANTS = {"max_iterations=6": ("<", ", 6 iterations"), "tolerance=0": (">", ", 50 iterations")}
-_FAMILIES = {
-    **{"search": 5, "robust": 6, "js-gpip": 0, "j-gpip-ns": 6, "s-gpip": 4, "rzf": 3},
-    **{"unfolded": 1, "PPO": 2, "DQN": 1, "knobs": 2, "schedule": 2, "threshold": 4},
-}
-"""The first of these words in a policy's name picks its colour."""
-
-
-def write(results: dict[str, Any], folder: Path) -> None:
-    """Write the three `FILES`."""
-    storage.write_json(folder / FILES[1], results)
-    storage.write_text(folder / FILES[0], markdown(results))
-    plotting.save_figure(plot(results), folder / FILES[2])
-
-
-def met(target: dict[str, Any]) -> bool:
-    """Whether a measured target holds."""
-    return (
-        target["gain_ci"][0] > 0 if target["share"] is None else target["ratio"] >= target["share"]
-    )
 
 
 def markdown(results: dict[str, Any]) -> str:
     """The page."""
-    parts = [_INTRODUCTION.format(machine=results["machine"], **results["settings"])]
-    parts.append(
-        _table(
-            "agent|preset|target|paired gain|share of the rival|result",
-            map(_target, results["targets"]),
-        )
-    )
-    parts.append(f"## Rate against time\n\n![Rate against time per decision]({FILES[2]})\n")
-    for preset, board in results["boards"].items():
-        extent = f"{board['episodes']} episodes of {board['slots']} slots. {_NOTES.get(preset, '')}"
-        parts.append(f"## `{preset}`\n\n{extent.strip()}\n")
-        rows = sorted(board["rows"], key=lambda row: -row["mean"])
-        header = f"policy|rate|gain over `{board['reference']}`|share of oracle|time"
-        parts.append(_table(header, (_row(row, board["reference"]) for row in rows)))
-    parts.append("## Training\n\nEach run has one core, and the defaults of `secenv train`.\n")
+    results = current(results)
+    boards, settings, timing = results["boards"], results["settings"], results["timing"]
+    parts = [_OPENING, _summary(boards), _UNDER_SUMMARY]
+    if results["transfer"]:
+        parts += [_TRANSFER, _transfer(results["transfer"])]
+    parts.append(_PRESETS)
+    for preset, board in boards.items():
+        parts += _preset(preset, board)
+    timed = _TIMING.format(**timing) if timing else _CLOCK_TIMING
+    parts.append(_METHOD.format(machine=results["machine"], timing=timed, **settings))
     training = (
         [run["label"], f"`{run['preset']}`", f"{run['steps']:,}", f"{run['seconds']:.0f} s"]
         for run in results["training"]
     )
-    parts.append(_table("agent|trained on|steps|slowest seed", training))
-    return "\n".join(parts)
+    cost = "CPU time of the slowest seed" if timing else "slowest seed"
+    parts.append(_table(["agent", "trained on", "steps", cost], training))
+    return "\n".join([*parts, _COMMANDS.format(**settings)])
 
 
-def _table(header: str, rows: Iterable[list[str]]) -> str:
-    names = header.split("|")
-    return "".join(f"| {' | '.join(row)} |\n" for row in (names, ["---"] * len(names), *rows))
+def _table(header: list[str], rows: Iterable[list[str]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
 
 
-def _target(target: dict[str, Any]) -> list[str]:
-    aim = "above" if target["share"] is None else f"{100 * target['share']:g} % of"
+def _summary(boards: dict[str, Board]) -> str:
+    def cell(row: Row | None, board: Board) -> str:
+        if row is None:
+            return ""
+        text = f"{percent(row, board):.1f} %, {duration(row['seconds'])}{_mark(row)}"
+        return f"**{text}**" if verdict(row) == "wins" else text
+
+    lines = []
+    for preset, board in boards.items():
+        rows = {row["label"]: row for row in board["rows"]}
+        cells = [cell(rows.get(name), board) for name in (board["reference"], *_COLUMNS)]
+        if track := rows.get("PPO on Track"):
+            cells[-1] = f"on Track: {cell(track, board)}"
+        ceiling = rows[board["ceiling"]]
+        lines.append([f"[`{preset}`](#{preset})", f"{ceiling['mean']:.2f}{_mark(ceiling)}", *cells])
+    return _table(["preset", "ceiling, bit/s/Hz", "JS-GPIP", *_COLUMNS], lines)
+
+
+def _transfer(agents: list[dict[str, Any]]) -> str:
+    lines = (
+        [agent["label"], f"`{agent['trained_on']}`"]
+        + [f"{100 * played['ratio']:.1f} %" for played in agent["versus_oracle"].values()]
+        for agent in agents
+    )
+    played_on = [f"on `{preset}`" for preset in agents[0]["versus_oracle"]]
+    return _table(["agent", "trained on", *played_on], lines)
+
+
+def _preset(preset: str, board: Board) -> list[str]:
+    rows = named_rows(board)
+    notes = [f"{board['episodes']:,} episodes of {board['slots']} slots.", _NOTES.get(preset)]
+    for row in rows:
+        if row["episodes"] < board["episodes"]:
+            notes.append(
+                f"`{row['label']}` is slow and plays only the first {row['episodes']}, so compare "
+                "its gain and its percentage, not its rate."
+            )
+        if row["kind"] == "rule":
+            notes.append(f"The {row['label']}: `{row['policy']}`.")
+    header = ["method", "rate", f"gain over `{board['reference']}`", "of the ceiling", "time"]
+    parts = [f"### `{preset}`\n", "\n".join(filter(None, notes)) + "\n"]
+    parts.append(_table(header, (_row(row, board) for row in rows)))
+    if duels := [_duel(row) for row in rows if verdict(row)]:
+        parts.append(_table(["learner", "best rival at equal time", "gain", "result"], duels))
+    return parts
+
+
+def _row(row: Row, board: Board) -> list[str]:
+    is_reference = row["label"] == board["reference"]
     return [
-        target["agent"],
-        f"`{target['preset']}`",
-        f"{aim} {target['rival']}",
-        with_margin(target["gain"], target["gain_ci"], "+.3f"),
-        f"{100 * target['ratio']:.2f} %",
-        "met" if met(target) else "**missed**",
-    ]
-
-
-def _row(row: dict[str, Any], reference: str) -> list[str]:
-    names = {
-        "agent": f"**{row['label']}**",
-        "solver": f"`{row['label']}`",
-        "rule": f"{row['label']} (`{row['policy']}`)",
-    }
-    return [
-        names[row["kind"]],
+        (f"`{row['label']}`" if row["kind"] == "solver" else row["label"]) + _mark(row),
         with_margin(row["mean"], row["ci"], ".2f"),
-        "" if row["label"] == reference else with_margin(row["gain"], row["gain_ci"], "+.3f"),
-        f"{100 * row['oracle_share']:.1f} %",
+        "" if is_reference else _gain(row["versus"][board["reference"]]),
+        f"{percent(row, board):.1f} %",
         duration(row["seconds"]),
     ]
 
 
-def plot(results: dict[str, Any]) -> Any:
-    """For each preset, each policy's rate against its time per decision."""
-    boards = results["boards"]
-    columns = min(len(boards), 2)
-    lines = -(-len(boards) // columns)
-    figure = plotting.new_figure(6.4 * columns, 2.9 * lines, dpi=90)
-    for place, (preset, board) in enumerate(boards.items(), 1):
-        axes = figure.add_subplot(lines, columns, place)
-        rows = sorted(board["rows"], key=lambda row: -row["mean"])
-        # Those far behind would flatten all the others into one line.
-        shown = [row for row in rows if row["mean"] > 0.8 * rows[len(rows) // 2]["mean"]]
-        for row in shown:
-            axes.plot(1e6 * row["seconds"], row["mean"], **_style(row))
-        for row in rows[len(shown) :]:
-            axes.plot([], [], " ", label=f"{row['label']}: {row['mean']:.1f}, off the scale")
-        axes.set(
-            xscale="log", title=preset, xlabel="time per decision (µs)", ylabel="rate (bit/s/Hz)"
-        )
-        axes.margins(0.1)
-        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
-        plotting.tidy(axes)
-    return figure
+def _duel(row: Row) -> list[str]:
+    duel, result = row["equal_time"], str(verdict(row))
+    rival = duel["rival"] + " (none is as fast)" * (duel["seconds"] > row["seconds"])
+    return [row["label"], rival, _gain(duel), f"**{result}**" if result == "wins" else result]
 
 
-def _style(row: dict[str, Any]) -> dict[str, Any]:
-    """One look for a policy in every panel: the shape tells its kind, and the colour its family."""
-    name, _, option = row["label"].partition(":")
-    marker, variant = _VARIANTS.get(option, (_MARKERS[row["kind"]], ""))
-    return {
-        "label": name + variant,
-        "marker": marker,
-        "markersize": 12 if row["kind"] == "agent" else 6,
-        "color": plotting.COLOURS[next((i for word, i in _FAMILIES.items() if word in name), -1)],
-        "linestyle": "",
-    }
+def _gain(paired: dict[str, Any]) -> str:
+    return with_margin(paired["gain"], paired["gain_ci"], "+.3f")
+
+
+def _mark(row: Row) -> str:
+    return f" {MARKS[row['mark']]}" if row["mark"] else ""

@@ -1,13 +1,15 @@
 """The leaderboard's command, its tuned rivals, and the page that it keeps."""
 
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import SAMPLES
 
 import baselines
 import secenv
-from agents.leaderboard import page, roster
+from agents.leaderboard import cache, measuring, page, plots, results, roster, standings
 from baselines.tuning import tune
 from secenv.cli import main
 from secenv.support import storage
@@ -15,18 +17,76 @@ from secenv.support import storage
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def test_a_brief_run_writes_the_page(tmp_path):
-    command = ["leaderboard", "--out", str(tmp_path), "--runs", str(tmp_path / "runs")]
+def brief(folder, *flags):
+    command = ["leaderboard", "--out", str(folder), "--runs", str(folder / "runs")]
     command += ["--presets", "single-user", "--seeds", "2", "--episodes", "8", "--effort", "0.0001"]
-    assert main(command) == 0
-    results = storage.read_json(tmp_path / "leaderboard.json", "leaderboard")
-    rows = {row["label"]: row for row in results["boards"]["single-user"]["rows"]}
-    run = tmp_path / "runs/unfolded-precode-default-effort-0.0001/1"
-    again = baselines.compare(["js-gpip", run], "single-user", episodes=8, slots=4, seed=1).policies
+    return main([*command, *flags])
+
+
+def test_a_brief_run_writes_the_page_and_a_second_measures_nothing(tmp_path, monkeypatch):
+    assert brief(tmp_path, "--workers", "1") == 0
+    written = storage.read_json(tmp_path / "leaderboard.json", "leaderboard")
+    rows = {row["label"]: row for row in written["boards"]["single-user"]["rows"]}
+    (run,) = tmp_path.glob("runs/unfolded-default-*/1")
+    again = baselines.compare(["js-gpip", run], "single-user", episodes=8, slots=2, seed=1).policies
     assert rows["js-gpip"]["mean"] == pytest.approx(again["js-gpip"]["mean"])
     assert rows["unfolded"]["seed_means"][1] == pytest.approx(again[str(run)]["mean"])
-    assert "| **unfolded** |" in (tmp_path / "leaderboard.md").read_text()
-    assert main(command) == 2
+    assert brief(tmp_path) == 2
+    monkeypatch.setattr(measuring, "resolve", None)
+    monkeypatch.setattr("agents.leaderboard.files._PICTURES", {})
+    assert brief(tmp_path, "--workers", "1", "--overwrite") == 0
+    assert storage.read_json(tmp_path / "leaderboard.json", "leaderboard") == written
+
+
+@pytest.mark.slow
+def test_two_workers_give_the_rates_of_one(tmp_path):
+    def means(workers):
+        assert brief(tmp_path / workers, "--workers", workers) == 0
+        written = storage.read_json(tmp_path / workers / "leaderboard.json", "leaderboard")
+        return [row["mean"] for row in written["boards"]["single-user"]["rows"]]
+
+    assert means("2") == pytest.approx(means("1"))
+
+
+def test_nothing_stale_is_reused(tmp_path, monkeypatch):
+    run = Path(shutil.copytree(SAMPLES / "run-v1", tmp_path / "run"))
+    calls = iter(range(100))
+    monkeypatch.setattr(measuring, "resolve", lambda spec, scenario: spec)
+    monkeypatch.setattr(measuring, "evaluate", lambda *_: {"rate": next(calls)})
+
+    def rates(seeds=range(2), **settings):
+        return measuring.rates(tmp_path, run, secenv.make_scenario("default", **settings), seeds)
+
+    assert [rates(), rates(), rates(range(3)), rates(users=1)] == [0, 0, 1, 2]
+    (run / "weights.pt").write_bytes(b"other weights")
+    assert rates() == 3
+    monkeypatch.setattr(cache, "_surroundings", lambda learned: "other code")
+    assert rates() == 4
+
+
+def played(label, rate, seconds, kind="solver"):
+    return standings.Played(label, kind, None, rate + np.array([[0.0, 1, 2]]), seconds)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "rival", "gain", "verdict"),
+    [
+        (0.5, "js-gpip-damped:effort=2", 3, "wins"),
+        (2, "js-gpip-damped at effort 2 to 8", 2, "wins"),
+        (4, "js-gpip-damped at effort 2 to 8", 0, "ties"),
+        (100, "js-gpip-sampled", -2, "loses"),
+    ],
+)
+def test_a_learner_meets_the_best_fair_rival_at_equal_time(seconds, rival, gain, verdict):
+    players = [played("js-gpip-damped:effort=2", 10, 1), played("js-gpip-damped:effort=8", 14, 5)]
+    players += [played("js-gpip-damped", 14.5, 9), played("js-gpip-robust", 9, 1.5)]
+    players += [played("js-gpip-sampled", 15, 50), played("oracle", 20, 1)]
+    players += [played("unfolded", 13, seconds, "agent")]
+    *_, oracle, learner = standings.rows(roster.BOARDS["delayed"], players)
+    assert oracle["mark"] == "knows more"
+    assert learner["equal_time"]["rival"] == rival
+    assert learner["equal_time"]["gain"] == pytest.approx(gain)
+    assert results.verdict(learner) == verdict
 
 
 def test_tuning_finds_that_covariance_csi_wants_more_noise():
@@ -43,25 +103,32 @@ def test_by_default_neither_always_nor_never_is_best():
     assert all(extreme["gain_ci"][1] < 0 for extreme in extremes)
 
 
-@pytest.mark.parametrize(
-    ("target", "met"),
-    [
-        ({"share": None, "gain_ci": [0.01, 1]}, True),
-        ({"share": None, "gain_ci": [-0.01, 1]}, False),
-        ({"share": 1.03, "ratio": 1.029}, False),
-    ],
-)
-def test_a_target_can_be_missed(target, met):
-    assert page.met(target) is met
-
-
 def test_the_published_page_is_what_its_numbers_give():
-    results = storage.read_json(DOCS / "leaderboard.json", "leaderboard")
-    assert page.markdown(results) == (DOCS / "leaderboard.md").read_text(encoding="utf-8")
-    assert results["boards"].keys() == secenv.channel.scenario.PRESETS.keys()
-    assert len(results["targets"]) == len(roster.TARGETS)
+    published = storage.read_json(DOCS / "leaderboard.json", "leaderboard")
+    assert page.markdown(published) == (DOCS / "leaderboard.md").read_text(encoding="utf-8")
+    assert published["boards"].keys() == secenv.channel.scenario.PRESETS.keys()
+    rows = [row for board in published["boards"].values() for row in results.named_rows(board)]
+    looks = {row["label"]: plots._LOOKS[row["label"]] for row in rows}
+    assert len(set(looks.values())) == len(looks)
 
 
-def test_the_stored_sample():
-    results = storage.read_json(SAMPLES / "leaderboard-v1.json", "leaderboard")
-    assert "## `single-user`" in page.markdown(results)
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_samples_are_redrawn_and_other_pictures_stay(version, tmp_path):
+    (tmp_path / "images").mkdir()
+    (tmp_path / "images/mine.png").touch()
+    sample = SAMPLES / f"leaderboard-v{version}.json"
+    assert main(["leaderboard", "--redraw", str(sample), "--out", str(tmp_path)]) == 0
+    assert "## `single-user`" in (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    pictures = sorted(path.name for path in (tmp_path / "images").iterdir())
+    assert pictures == ["leaderboard.png", "mine.png", "results.png"]
+
+
+def test_a_refused_redraw_changes_nothing(tmp_path, capsys):
+    damaged = storage.read_json(SAMPLES / "leaderboard-v2.json", "leaderboard") | {"boards": 3}
+    storage.write_json(tmp_path / "damaged.json", damaged)
+    (tmp_path / "leaderboard.json").write_text("earlier")
+    command = ["leaderboard", "--redraw", str(tmp_path / "damaged.json"), "--out", str(tmp_path)]
+    assert main([*command, "--overwrite"]) == main([*command, "--seeds", "2"]) == 2
+    errors = capsys.readouterr().err
+    assert "is damaged" in errors and "leave out --seeds" in errors
+    assert (tmp_path / "leaderboard.json").read_text() == "earlier"

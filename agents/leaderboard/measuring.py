@@ -1,0 +1,89 @@
+"""Rates and times of policies, and the tuning of rules. Each is measured once, and then kept."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from agents.leaderboard.cache import cached, digest_files
+from agents.runs import SETTINGS, WEIGHTS
+from baselines import tuning
+from baselines.comparing.evaluation import evaluate
+from secenv.channel.sources import AnyScenario
+from secenv.policies.lookup import resolve
+from secenv.policies.policy import Policy, decide, open_loop
+
+Spec = str | Path
+"""The name of a policy that does not learn, or a run folder."""
+
+ROUNDS = 7
+BATCH = 256
+_TURN_SECONDS = 0.25
+"""A method so slow that a full batch takes longer is timed on a smaller one."""
+_SEQUENTIAL_SLOTS = 12
+
+
+def tune(folder: Path, rule: str, scenario: AnyScenario, episodes: int) -> list[str]:
+    """A rule's label, and the policy that is best on training episodes."""
+    facts = ["tune", rule, scenario.settings(), episodes]
+    return cached(folder, facts, False, lambda: tuning.tune(rule, scenario, episodes))
+
+
+def rates(folder: Path, spec: Spec, scenario: AnyScenario, seeds: range) -> list[float]:
+    """The mean rate in each episode."""
+    facts = ["rates", _identity(spec), scenario.settings(), seeds.start, seeds.stop]
+    return cached(
+        folder,
+        facts,
+        isinstance(spec, Path),
+        lambda: evaluate(resolve(spec, scenario), scenario, seeds)["rate"],
+    )
+
+
+def times(folder: Path, specs: list[Spec], scenario: AnyScenario, seeds: range) -> list[float]:
+    """Each policy's CPU seconds per decision, from the fastest of several batches.
+
+    The policies take turns, so that a busy spell of the machine falls on all of them alike.
+    """
+    seeds = seeds[:BATCH]
+
+    def measure() -> list[float]:
+        turns = [_fitted_turn(resolve(spec, scenario), scenario, seeds) for spec in specs]
+        rounds = [[turn() for turn in turns] for _ in range(ROUNDS)]
+        return list(map(min, zip(*rounds, strict=True)))
+
+    facts = ["times", list(map(_identity, specs)), scenario.settings(), seeds.start, seeds.stop]
+    return cached(folder, facts, True, measure)
+
+
+def _identity(spec: Spec) -> Any:
+    return digest_files([spec / SETTINGS, spec / WEIGHTS]) if isinstance(spec, Path) else spec
+
+
+def _fitted_turn(policy: Policy, scenario: AnyScenario, seeds: range) -> Callable[[], float]:
+    trial = _turn(policy, scenario, seeds[:4])
+    trial()  # compiles
+    return _turn(policy, scenario, seeds[: max(int(_TURN_SECONDS / max(trial(), 1e-9)), 4)])
+
+
+def _turn(policy: Policy, scenario: AnyScenario, seeds: range) -> Callable[[], float]:
+    """A function that plays the same slots at each call, and times all from CSI to precoder."""
+    loop = open_loop(policy, scenario, len(seeds), reward="secrecy", oracle=False)
+    loop.reset(seeds)
+    slots = _SEQUENTIAL_SLOTS if loop.task.sequential else 1
+
+    def play() -> float:
+        # The loop's own steps observe at once, and so do some of a policy's work in advance.
+        loop.world.reset(loop.seeds, loop.episodes)
+        spent = 0.0
+        for slot in range(slots):
+            _, csi, ageing = loop.world.now
+            started = time.process_time()
+            loop.task.learn(csi, ageing, slot == 0)
+            observations: Any = loop.task.observe() if policy.act else None
+            decide(policy, loop, observations)
+            spent += time.process_time() - started
+            loop.world.advance()
+        return spent / (slots * len(seeds))
+
+    return play
