@@ -19,8 +19,6 @@ from secenv.support.seeds import first_seed
 
 _LONG_SHARE = 0.1
 """Where episodes are played whole, there are this share as many."""
-_SLOW_SHARE = 0.025
-"""The share of the episodes that a slow solver plays."""
 
 
 class _Player(NamedTuple):
@@ -47,7 +45,7 @@ def build(
     first, workers = first_seed("evaluation", seed), checks.whole("workers", workers, 1, 60)
     asked = {checks.choice("preset", name, BOARDS) for name in presets}
     presets = [name for name in BOARDS if name in asked or not asked]
-    if any(BOARDS[preset].slow for preset in presets):
+    if any("sca" in BOARDS[preset].solvers for preset in presets):
         checks.require("cvxpy", "cvx")
     folders = {
         agent: [trainings.folder_of(agent, Path(runs), effort) / str(s) for s in range(seeds)]
@@ -151,7 +149,7 @@ class _Contest(NamedTuple):
         for preset, board in ((preset, BOARDS[preset]) for preset in presets):
             rules = [tuned[preset, rule] for rule in board.rules]
             players[preset] = [
-                *(_Player(name, "solver", [name]) for name in (*board.solvers, *board.slow)),
+                *(_Player(name, "solver", [name]) for name in board.solvers),
                 *(_Player(label, "rule", [spec]) for label, spec in rules),
                 *map(self._learner, board.agents),
             ]
@@ -174,6 +172,5 @@ class _Contest(NamedTuple):
         }
 
     def _episodes(self, preset: str, spec: Spec | None = None) -> range:
-        board = BOARDS[preset]
-        share = _SLOW_SHARE if spec in board.slow else _LONG_SHARE if board.free else 1
+        share = _LONG_SHARE if BOARDS[preset].free else roster.SLOW.get(str(spec), 1)
         return self.seeds[: max(round(share * len(self.seeds)), 2)]

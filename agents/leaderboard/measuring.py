@@ -16,7 +16,7 @@ from secenv.policies.policy import Policy, decide, open_loop
 Spec = str | Path
 """The name of a policy that does not learn, or a run folder."""
 
-ROUNDS = 7
+ROUNDS = 9
 BATCH = 256
 _TURN_SECONDS = 0.25
 """A method so slow that a full batch takes longer is timed on a smaller one."""
@@ -63,7 +63,10 @@ def _identity(spec: Spec) -> Any:
 def _fitted_turn(policy: Policy, scenario: AnyScenario, seeds: range) -> Callable[[], float]:
     trial = _turn(policy, scenario, seeds[:4])
     trial()  # compiles
-    return _turn(policy, scenario, seeds[: max(int(_TURN_SECONDS / max(trial(), 1e-9)), 4)])
+    size = int(_TURN_SECONDS / max(trial(), 1e-9))
+    play = _turn(policy, scenario, seeds[: max(size, 4)])
+    # A quick method plays again at once, since its rival has just emptied the processor's caches.
+    return lambda: min(play() for _ in range(4 if size > 4 * BATCH else 1))
 
 
 def _turn(policy: Policy, scenario: AnyScenario, seeds: range) -> Callable[[], float]:

@@ -30,8 +30,10 @@ The methods are described under [solvers](solvers.md) and [training](training.md
 
 ## Rate against time
 
-Higher is better, and further left is faster. The line is `js-gpip-damped` as its `effort` grows.
-A learner is worth its training where it lies above that line and all else to its left.
+Higher is better, and further left is faster. A solver's large marker is at its defaults, and its
+line shows what less or more work gives: `effort` for `js-gpip-damped`, `draws` for
+`js-gpip-sampled`, and `max_iterations` for the others. A learner wins at equal time where it lies
+above all lines and all solvers to its left.
 
 ![For each preset, each method's rate against its time per decision](images/leaderboard.png)
 """
@@ -47,8 +49,8 @@ _PRESETS = """\
 
 Rates are in bit/s/Hz, and ± is a 95 % interval. A gain is paired: both methods play the same
 episodes. Under each table, every learner meets the best method that does not learn and takes no
-longer. Where that is `js-gpip-damped` at "effort 4 to 6", the solver shares its decisions between
-the two efforts so as to take exactly the learner's time.
+longer. A solver "between" two settings uses each for a share of its decisions, so that on average
+it takes exactly the learner's time.
 """
 _METHOD = """\
 ## How it is measured
@@ -65,7 +67,7 @@ Each run trains on one thread with the defaults of `secenv train`.
 _TIMING = """\
 A time is the CPU time on one thread from the channel knowledge to the precoder, an agent's
 observation included. It is that of a batch of up to {batch} decisions, divided by their number. The
-methods take turns, and each one's fastest of {rounds} batches counts. An agent is timed with its
+methods take turns, and each one's fastest batch in {rounds} rounds counts. An agent is timed with its
 first seed."""
 _CLOCK_TIMING = "Times are by the clock, per decision in a batch, on one thread."
 _COMMANDS = """\

@@ -6,7 +6,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from agents.leaderboard.results import MARKS, Board, Row, current, named_rows, percent
+from agents.leaderboard.results import MARKS, Board, Row, current, method_of, named_rows, percent
 from agents.leaderboard.roster import DAMPED, SAMPLED
 from baselines.comparing.report import duration
 from secenv.support import plotting
@@ -85,10 +85,7 @@ def _panel(axes: Any, board: Board, rows: list[Row]) -> list[Row]:
         axes.plot(*place, **_look(row["label"]), zorder=4 if row["kind"] == "agent" else 3)
         if row["mark"]:
             axes.annotate(MARKS[row["mark"]], place, (5, 0), textcoords="offset points")
-    curve = [row for row in board["rows"] if row["label"].partition(":")[0] == DAMPED]
-    points = sorted((row["seconds"], percent(row, board)) for row in curve)
-    if len(points) > 1:
-        axes.plot(*zip(*points, strict=True), ".-", color=_BLUE, linewidth=1.2, markersize=4)
+        _curve(axes, board, row["label"])
     axes.set(xscale="log", xlabel="time per decision", ylabel=f"rate, % of {board['ceiling']}")
     axes.margins(x=0.08)
     top = max(100, *(percent(row, board) for row in shown))
@@ -104,6 +101,15 @@ def _panel(axes: Any, board: Board, rows: list[Row]) -> list[Row]:
     if beyond := [row for row in rows if row not in shown]:
         _name_beyond(axes, board, beyond)
     return shown
+
+
+def _curve(axes: Any, board: Board, method: str) -> None:
+    """Join a method's settings, if it has several."""
+    rows = [row for row in board["rows"] if method_of(row["label"]) == method]
+    points = sorted((row["seconds"], percent(row, board)) for row in rows)
+    if len(points) > 1:
+        colour, width = _look(method)["color"], 1.5 if method == DAMPED else 0.8
+        axes.plot(*zip(*points, strict=True), ".-", color=colour, linewidth=width, markersize=4)
 
 
 def _name_beyond(axes: Any, board: Board, rows: list[Row]) -> None:

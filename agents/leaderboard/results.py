@@ -30,6 +30,11 @@ def _upgraded(row: Row, board: Board, preset: str) -> Row:
     return row | {"versus": versus, "mark": mark, "episodes": board["episodes"]}
 
 
+def method_of(label: str) -> str:
+    """A label without its options."""
+    return label.partition(":")[0]
+
+
 def percent(row: Row, board: Board) -> float:
     """A row's rate as a percentage of the ceiling's, on the same episodes."""
     return 100 * row["versus"][board["ceiling"]]["ratio"]
@@ -44,6 +49,6 @@ def verdict(row: Row) -> str | None:
 
 
 def named_rows(board: Board) -> list[Row]:
-    """The rows from best to worst, with the damped solver at its default effort only."""
-    rows = [row for row in board["rows"] if ":effort=" not in row["label"]]
+    """The rows from best to worst, with each solver at its defaults only."""
+    rows = [row for row in board["rows"] if ":" not in row["label"]]
     return sorted(rows, key=lambda row: -percent(row, board))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from secenv.channel.sources import AnyScenario, make_scenario
 
 DAMPED, SAMPLED = "js-gpip-damped", "js-gpip-sampled"
-_EFFORTS = (1, 2, 3, 4, 6, 8, 12, 27, 40, 80)
-"""With its default, these make the curve of `js-gpip-damped`."""
+SLOW = {"wmmse": 0.1, "sca": 0.025}
+"""The share of the episodes that a slow solver plays."""
 _SLOTS = 2
 """Where an action does not change the next slot, many short episodes give the tightest interval."""
 
@@ -39,7 +39,6 @@ class Board(NamedTuple):
         solvers: Those that do not. Gains are over the first.
         ceiling: The solver whose rate counts as 100 %.
         rules: The names in `baselines.tuning` of the rules that are tuned for this preset.
-        slow: Solvers that play only the first few episodes.
         free: Whether the solvers are spared costs that all other players pay.
     """
 
@@ -47,7 +46,6 @@ class Board(NamedTuple):
     solvers: list[str]
     ceiling: str = "oracle"
     rules: tuple[str, ...] = ()
-    slow: tuple[str, ...] = ()
     free: bool = False
 
     def mark(self, label: str) -> str | None:
@@ -61,16 +59,26 @@ def _steer(preset: str) -> Agent:
     return Agent("ppo", preset, "Steer")
 
 
+def _curve(solver: str, option: str, values: tuple[int, ...]) -> list[str]:
+    """A solver at its defaults, and at other values of the option that trades time for rate."""
+    return [solver, *(f"{solver}:{option}={value}" for value in values)]
+
+
 _GNN, _MLP, _UNFOLDED = (Agent(name, "default") for name in ("gnn", "mlp", "unfolded"))
 _ANY_SIZE = [_UNFOLDED, _GNN]
-_CURVE = [DAMPED, *(f"{DAMPED}:effort={effort}" for effort in _EFFORTS)]
-_PERFECT = ["js-gpip", *_CURVE, "steered", "wmmse", "rzf-ns", "rzf", "oracle"]
-_IMPERFECT = [*_CURVE, "steered", "rzf", SAMPLED, "oracle"]
-_INEXACT = Board(_ANY_SIZE, ["js-gpip-robust", "js-gpip", *_IMPERFECT], SAMPLED)
+_ALWAYS = [*_curve(DAMPED, "effort", (2, 3, 4, 6, 8, 12, 27, 40, 80)), "steered", "rzf", "oracle"]
+_PERFECT = ["js-gpip", *_ALWAYS, "rzf-ns"]
+_IMPERFECT = [
+    *_curve("js-gpip-robust", "max_iterations", (2, 3, 5, 8)),
+    *_curve(SAMPLED, "draws", (3,)),
+    *_ALWAYS,
+]
+_INEXACT = Board(_ANY_SIZE, [*_IMPERFECT, "js-gpip"], SAMPLED)
 
 BOARDS = {
     "default": Board(
-        [*_ANY_SIZE, _steer("default"), _MLP, Agent("ppo", "default", "Precode")], _PERFECT
+        [*_ANY_SIZE, _steer("default"), _MLP, Agent("ppo", "default", "Precode")],
+        [*_PERFECT, "wmmse"],
     ),
     "mixed-power": Board(
         [*_ANY_SIZE, _steer("mixed-power"), Agent("ppo", "mixed-power", "Tune")],
@@ -81,11 +89,13 @@ BOARDS = {
     "large": Board(_ANY_SIZE, _PERFECT),
     "crowded": Board(_ANY_SIZE, _PERFECT),
     "rician": Board(_ANY_SIZE, _PERFECT),
-    "rayleigh": Board([*_ANY_SIZE, _steer("rayleigh")], _PERFECT, slow=("sca",)),
+    "rayleigh": Board([*_ANY_SIZE, _steer("rayleigh")], [*_PERFECT, "wmmse", "sca"]),
     "colluding": Board(_ANY_SIZE, _PERFECT),
-    "mimo": Board(_ANY_SIZE, _PERFECT),
+    "mimo": Board(_ANY_SIZE, [*_PERFECT, "wmmse"]),
     "covariance": Board(
-        [*_ANY_SIZE, _steer("covariance")], ["js-gpip-cov", "js-gpip-robust", *_IMPERFECT], SAMPLED
+        [*_ANY_SIZE, _steer("covariance")],
+        [*_curve("js-gpip-cov", "max_iterations", (2, 3, 5, 8)), *_IMPERFECT],
+        SAMPLED,
     ),
     "delayed": _INEXACT,
     "estimated": _INEXACT,

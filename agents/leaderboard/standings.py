@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.leaderboard.roster import DAMPED, Board
+from agents.leaderboard.results import method_of
+from agents.leaderboard.roster import DAMPED, SLOW, Board
 from baselines.comparing.statistics import paired_interval
-from secenv.solvers.damped import EFFORT
 
 
 class Played(NamedTuple):
@@ -24,7 +24,9 @@ class Played(NamedTuple):
 def rows(board: Board, players: list[Played]) -> list[dict[str, Any]]:
     """A row for each player. `versus` holds its paired gains over the solvers that matter most."""
     by_label = {player.label: player for player in players}
-    fair = [p for p in players if p.kind != "agent" and not board.mark(p.label)]
+    fair = [
+        p for p in players if p.kind != "agent" and not (board.mark(p.label) or p.label in SLOW)
+    ]
     yardsticks = dict.fromkeys([board.solvers[0], DAMPED, board.ceiling])
     found = []
     for label, kind, policy, rates, seconds in players:
@@ -40,7 +42,7 @@ def rows(board: Board, players: list[Played]) -> list[dict[str, Any]]:
             }
         )
         if kind == "agent":
-            rival = best_within(seconds, [p for p in fair if p.label not in board.slow])
+            rival = best_within(seconds, fair)
             facts = {"rival": rival.label, "seconds": rival.seconds, **versus(rates, rival.rates)}
             found[-1] |= {"seed_means": rates.mean(axis=1), "equal_time": facts}
     return found
@@ -59,20 +61,22 @@ def versus(own: np.ndarray, rival: np.ndarray) -> dict[str, Any]:
 def best_within(seconds: float, rivals: list[Played]) -> Played:
     """The rival with the highest rate in at most `seconds`; or the fastest, if all take longer.
 
-    The damped solver may fill the time exactly, by sharing its decisions between two efforts.
+    A solver may fill the time exactly, by sharing its decisions between two of its settings.
     """
     fitting = [rival for rival in rivals if rival.seconds <= seconds]
-    curve = sorted((r for r in rivals if r.label.startswith(DAMPED)), key=lambda r: r.seconds)
-    for quick, slow in itertools.pairwise(curve):
-        if quick.seconds <= seconds < slow.seconds:
-            share = (seconds - quick.seconds) / (slow.seconds - quick.seconds)
-            label = f"{DAMPED} at effort {_effort(quick)} to {_effort(slow)}"
-            rates = (1 - share) * quick.rates + share * slow.rates
-            fitting.append(Played(label, "solver", None, rates, seconds))
     if not fitting:
         return min(rivals, key=lambda rival: rival.seconds)
-    return max(fitting, key=lambda rival: rival.rates.mean())
+    slower = [rival for rival in rivals if rival.seconds > seconds]
+    mixed = [
+        _mixed(quick, slow, seconds)
+        for quick, slow in itertools.product(fitting, slower)
+        if method_of(quick.label) == method_of(slow.label)
+    ]
+    return max(fitting + mixed, key=lambda rival: rival.rates.mean())
 
 
-def _effort(player: Played) -> str:
-    return player.label.partition("=")[2] or str(EFFORT)
+def _mixed(quick: Played, slow: Played, seconds: float) -> Played:
+    share = (seconds - quick.seconds) / (slow.seconds - quick.seconds)
+    settings = (player.label.partition(":")[2] or "its defaults" for player in (quick, slow))
+    label = f"{method_of(quick.label)} between {' and '.join(settings)}"
+    return Played(label, "solver", None, (1 - share) * quick.rates + share * slow.rates, seconds)

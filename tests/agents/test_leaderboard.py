@@ -72,8 +72,8 @@ def played(label, rate, seconds, kind="solver"):
     ("seconds", "rival", "gain", "verdict"),
     [
         (0.5, "js-gpip-damped:effort=2", 3, "wins"),
-        (2, "js-gpip-damped at effort 2 to 8", 2, "wins"),
-        (4, "js-gpip-damped at effort 2 to 8", 0, "ties"),
+        (2, "js-gpip-damped between effort=2 and effort=8", 2, "wins"),
+        (4, "js-gpip-damped between effort=2 and effort=8", 0, "ties"),
         (100, "js-gpip-sampled", -2, "loses"),
     ],
 )
