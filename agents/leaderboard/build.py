@@ -124,11 +124,8 @@ class _Contest(NamedTuple):
         players = [_Player("oracle", "solver", ["oracle"]), *map(self._learner, agents)]
         rates = self._play(dict.fromkeys(presets, players))
         return [
-            {
-                "label": agent.label,
-                "trained_on": agent.preset,
-                "versus_oracle": {p: standings.versus(r[place], r[0]) for p, r in rates.items()},
-            }
+            agent.describe()
+            | {"versus_oracle": {p: standings.versus(r[place], r[0]) for p, r in rates.items()}}
             for place, agent in enumerate(agents, 1)
             if presets
         ]

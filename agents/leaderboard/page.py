@@ -31,9 +31,9 @@ The methods are described under [solvers](solvers.md) and [training](training.md
 ## Rate against time
 
 Higher is better, and further left is faster. A solver's large marker is at its defaults, and its
-line shows what less or more work gives: `effort` for `js-gpip-damped`, `draws` for
+line shows what less or more work gives: `effort` for `js-gpip-damped`, `effort` and `draws` for
 `js-gpip-sampled`, and `max_iterations` for the others. A learner wins at equal time where it lies
-above all lines and all solvers to its left.
+above every line and every solver to its left.
 
 ![For each preset, each method's rate against its time per decision](images/leaderboard.png)
 """
@@ -42,7 +42,9 @@ _TRANSFER = """\
 
 Each agent plays three kinds of channel with no further training: one-ring scattering (`default`),
 the same with a line of sight (`rician`), and independent fading (`rayleigh`). The figures are
-percentages of the oracle's rate.
+percentages of the oracle's rate. "A mix" holds all three kinds, at many sizes, so those rows show
+what training on everything gives. The sizes of `single-user`, `large` and `crowded` are kept out
+of it.
 """
 _PRESETS = """\
 ## Each preset
@@ -67,8 +69,8 @@ Each run trains on one thread with the defaults of `secenv train`.
 _TIMING = """\
 A time is the CPU time on one thread from the channel knowledge to the precoder, an agent's
 observation included. It is that of a batch of up to {batch} decisions, divided by their number. The
-methods take turns, and each one's fastest batch in {rounds} rounds counts. An agent is timed with its
-first seed."""
+methods take turns, and each one's fastest batch in {rounds} rounds counts. An agent is timed
+with its first seed."""
 _CLOCK_TIMING = "Times are by the clock, per decision in a batch, on one thread."
 _COMMANDS = """\
 The first command writes this page. The second only draws it again from
@@ -105,7 +107,7 @@ def markdown(results: dict[str, Any]) -> str:
     timed = _TIMING.format(**timing) if timing else _CLOCK_TIMING
     parts.append(_METHOD.format(machine=results["machine"], timing=timed, **settings))
     training = (
-        [run["label"], f"`{run['preset']}`", f"{run['steps']:,}", f"{run['seconds']:.0f} s"]
+        [run["label"], _trained_on(run), f"{run['steps']:,}", f"{run['seconds']:.0f} s"]
         for run in results["training"]
     )
     cost = "CPU time of the slowest seed" if timing else "slowest seed"
@@ -137,12 +139,16 @@ def _summary(boards: dict[str, Board]) -> str:
 
 def _transfer(agents: list[dict[str, Any]]) -> str:
     lines = (
-        [agent["label"], f"`{agent['trained_on']}`"]
+        [agent["label"], _trained_on(agent)]
         + [f"{100 * played['ratio']:.1f} %" for played in agent["versus_oracle"].values()]
         for agent in agents
     )
     played_on = [f"on `{preset}`" for preset in agents[0]["versus_oracle"]]
     return _table(["agent", "trained on", *played_on], lines)
+
+
+def _trained_on(agent: dict[str, Any]) -> str:
+    return "a mix" if agent.get("mix") else f"`{agent['preset']}`"
 
 
 def _preset(preset: str, board: Board) -> list[str]:

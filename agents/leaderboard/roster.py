@@ -1,6 +1,6 @@
 """Who plays on which preset."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from secenv.channel.sources import AnyScenario, make_scenario
 
@@ -29,6 +29,10 @@ class Agent(NamedTuple):
     def name(self) -> str:
         """What tells it from every other agent."""
         return "-".join(filter(None, (self.algorithm, self.task, self.preset))).lower()
+
+    def describe(self) -> dict[str, Any]:
+        """Plain values. `mix` says that its training also draws other sizes and channels."""
+        return self._asdict() | {"label": self.label, "mix": self in _ANY_SIZE}
 
 
 class Board(NamedTuple):
@@ -70,7 +74,9 @@ _ALWAYS = [*_curve(DAMPED, "effort", (2, 3, 4, 6, 8, 12, 27, 40, 80)), "steered"
 _PERFECT = ["js-gpip", *_ALWAYS, "rzf-ns"]
 _IMPERFECT = [
     *_curve("js-gpip-robust", "max_iterations", (2, 3, 5, 8)),
-    *_curve(SAMPLED, "draws", (3,)),
+    SAMPLED,
+    f"{SAMPLED}:draws=3,effort=6",
+    f"{SAMPLED}:draws=9,effort=24",
     *_ALWAYS,
 ]
 _INEXACT = Board(_ANY_SIZE, [*_IMPERFECT, "js-gpip"], SAMPLED)

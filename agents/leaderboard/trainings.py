@@ -41,8 +41,7 @@ def finish(agent: Agent, folder: Path, seed: int, effort: float) -> None:
 
 def describe(agent: Agent, folders: list[Path]) -> dict[str, Any]:
     """An agent's training, with the CPU seconds of its slowest seed."""
-    return agent._asdict() | {
-        "label": agent.label,
+    return agent.describe() | {
         "steps": Run.load(folders[0]).steps_done,
         "seconds": max(Run.load(folder).cpu_seconds for folder in folders),
     }
