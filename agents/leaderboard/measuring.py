@@ -1,6 +1,7 @@
 """Rates and times of policies, and the tuning of rules. Each is measured once, and then kept."""
 
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def rates(folder: Path, spec: Spec, scenario: AnyScenario, seeds: range) -> list
         folder,
         facts,
         isinstance(spec, Path),
-        lambda: evaluate(resolve(spec, scenario), scenario, seeds)["rate"],
+        lambda: evaluate(_policy(spec, scenario), scenario, seeds)["rate"],
     )
 
 
@@ -48,12 +49,18 @@ def times(folder: Path, specs: list[Spec], scenario: AnyScenario, seeds: range) 
     seeds = seeds[:BATCH]
 
     def measure() -> list[float]:
-        turns = [_fitted_turn(resolve(spec, scenario), scenario, seeds) for spec in specs]
+        turns = [_fitted_turn(_policy(spec, scenario), scenario, seeds) for spec in specs]
         rounds = [[turn() for turn in turns] for _ in range(ROUNDS)]
         return list(map(min, zip(*rounds, strict=True)))
 
     facts = ["times", list(map(_identity, specs)), scenario.settings(), seeds.start, seeds.stop]
     return cached(folder, facts, True, measure)
+
+
+def _policy(spec: Spec, scenario: AnyScenario) -> Policy:
+    with warnings.catch_warnings():  # agents are meant to play beyond their own scenario here
+        warnings.filterwarnings("ignore", ".* was trained on ")
+        return resolve(spec, scenario)
 
 
 def _identity(spec: Spec) -> Any:

@@ -23,6 +23,7 @@ def brief(folder, *flags):
     return main([*command, *flags])
 
 
+@pytest.mark.filterwarnings("ignore:.* was trained on ")
 def test_a_brief_run_writes_the_page_and_a_second_measures_nothing(tmp_path, monkeypatch):
     assert brief(tmp_path, "--workers", "1") == 0
     written = storage.read_json(tmp_path / "leaderboard.json", "leaderboard")
@@ -118,7 +119,7 @@ def test_the_stored_samples_are_redrawn_and_other_pictures_stay(version, tmp_pat
     (tmp_path / "images/mine.png").touch()
     sample = SAMPLES / f"leaderboard-v{version}.json"
     assert main(["leaderboard", "--redraw", str(sample), "--out", str(tmp_path)]) == 0
-    assert "## `single-user`" in (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    assert "| `js-gpip` | " in (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
     pictures = sorted(path.name for path in (tmp_path / "images").iterdir())
     assert pictures == ["leaderboard.png", "mine.png", "results.png"]
 
