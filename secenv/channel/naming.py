@@ -8,6 +8,7 @@ from secenv.channel.scenario import PRESETS, Scenario
 from secenv.support import storage
 
 _MOST_CHANGES = 6
+_SIZES = ("antennas=", "users=", "eavesdroppers=")
 _SHOWN_FOR_RECORDINGS = {
     "snr_db": None,
     "eavesdropper_snr_db": None,
@@ -45,7 +46,14 @@ def scenario_name(settings: Mapping[str, Any], apart_from: Collection[str] = ())
         for name, base in bases.items()
         if source or _sets_power_alike(base, settings)
     }
-    name = min(changes, key=lambda preset: len(changes[preset]))
+
+    def distance(preset: str) -> tuple[int, int, bool]:
+        """Sizes say least about a world, and what is unsaid only breaks a tie."""
+        base, found = bases[preset], changes[preset]
+        in_kind = sum(not change.startswith(_SIZES) for change in found)
+        return in_kind, len(found), any(base.get(key) != settings.get(key) for key in apart_from)
+
+    name = min(changes, key=distance)
     shown = changes[name][:_MOST_CHANGES] + ["…"] * (len(changes[name]) > _MOST_CHANGES)
     return f"{name} with {', '.join(shown)}" if shown else name
 

@@ -154,7 +154,12 @@ class Recording:
         return values
 
     def changed(self, changes: dict[str, Any]) -> "Recording":
-        """A copy with other fields; it reads the file again only if they concern the file."""
+        """A copy with other fields; it reads the file again only if they concern the file.
+
+        Args:
+            changes: The new values, by field. `make_scenario(recording, **changes)` also checks
+                their names.
+        """
         changes = self.__dict__["_open"] | changes
         if changes.keys() & {"channels", "variable", "axes"}:
             return dataclasses.replace(self, **changes)

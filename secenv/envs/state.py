@@ -17,13 +17,22 @@ class State:
     _arrays: dict[str, np.ndarray]
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
-        """Write the state as an .npz file."""
+        """Write the state as an .npz file.
+
+        Args:
+            path: The file.
+            overwrite: Whether to replace an existing one.
+        """
         with outputs.claim_file(path, overwrite=overwrite) as file:
             storage.write_arrays(file, storage.stamp("state") | self._header, self._arrays)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "State":
-        """Read what `save` wrote."""
+        """Read what `save` wrote.
+
+        Args:
+            path: The file.
+        """
         header, arrays = storage.read_arrays(path, "state")
         if missing := {"settings", "seeds", "episodes"} - header.keys():
             raise InputError(f"{path} lacks {', '.join(sorted(missing))}; save the state again.")

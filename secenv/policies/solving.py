@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from secenv import checks
 from secenv.checks import InputError
 from secenv.model.layout import layout_of
 from secenv.model.link import Link, trusted_link
@@ -63,6 +64,8 @@ def solve(solver: Any, link: Link, **options: Any) -> Solution:
     """
     if type(solver) is str and solver in SOLVERS:
         return solve_by_name(solver, link, **options)
+    if solver is None:
+        raise checks.unknown("solver", solver, SOLVERS)
     if not isinstance(link, Link):
         raise InputError(f"link is a {type(link).__name__}; give a secenv.Link.")
     if named := solver_in(solver):

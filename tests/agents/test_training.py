@@ -116,7 +116,8 @@ def test_one_seed_trains_the_same_twice_and_resumes(tmp_path, algorithm, task):
 )
 def test_a_run_plays_in_a_plain_loop(tmp_path, algorithm, task):
     folder = train(algorithm, tmp_path, task=task, slots=3)
-    env = make(task, **SMALL, **runs.Run.load(folder).options | {"reward": "secrecy"})
+    world = SMALL | {"scenario": "tracking" if task == "Track" else "default"}
+    env = make(task, **world, **runs.Run.load(folder).options | {"reward": "secrecy"})
     policy, total = secenv.make_policy(folder, env), 0
     result = baselines.compare([folder], episodes=1, slots=3, **SMALL)
     observation, _ = env.reset(seed=result.first_episode_seed)

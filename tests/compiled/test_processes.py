@@ -37,7 +37,9 @@ def answers(method, count, target, arguments):
 
 
 def test_a_spawned_worker_that_never_imported_secenv_runs_every_task():
-    found = answers("spawn", 4, exec, lambda pipe: (WORKER, {"pipe": pipe, "tasks": TASKS}))
+    found = answers(
+        "spawn", len(TASKS), exec, lambda pipe: (WORKER, {"pipe": pipe, "tasks": TASKS})
+    )
     for task, step in zip(TASKS, found, strict=True):
         env = make(task)
         env.reset(seed=1)

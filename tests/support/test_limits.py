@@ -23,7 +23,7 @@ TOO_LARGE = {
     "max_iterations": lambda: secenv.solve("js-gpip", SWEEP, max_iterations=10**9),
     "the number of users": lambda: secenv.Link(np.ones((limits.RECEIVERS + 1, 1))),
     "environments of 1024 antennas": lambda: make_vec("Precode", 10_000, antennas=1024),
-    "worlds of 4096 antennas": lambda: make("Tune", antennas=4096, users=64, csi="delayed"),
+    "covariances of 4,096 antennas": lambda: make("Tune", antennas=4096, users=64, csi="delayed"),
     "a batch of 2,000": lambda: secenv.solve("js-gpip", SWEEP, max_iterations=10**6, trace=True),
     "a batch of 64": lambda: secenv.solve("js-gpip", WIDE),
 }
