@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from agents import fit, runs
-from agents.precoders import unfolded_shipped
 from secenv import checks
 from secenv.channel.sources import AnyScenario
 from secenv.checks import InputError
@@ -19,7 +18,7 @@ class AgentLoader:
 
     def names(self) -> dict[str, str]:
         return {
-            "unfolded": unfolded_shipped.SUMMARY,
+            "unfolded": "six GPI iterations whose weights and steps a network sets",
             "gnn": "a graph network that sets Steer's weights in one pass (extra: agents)",
         }
 
@@ -32,7 +31,9 @@ class AgentLoader:
         if options:
             raise InputError(f"{name} takes no options; leave out {', '.join(options)}.")
         if name == "unfolded":
-            return unfolded_shipped.load_policy(folder, scenario)
+            from agents.precoders.unfolded import playing
+
+            return playing.play(playing.load_networks(folder), folder)
         policy = checks.require("agents.learners", "agents").load_policy(folder, scenario)
         if name not in self.names():  # the shipped agents are meant for any scenario
             fit.note_differences(runs.Run.load(folder), folder, scenario)

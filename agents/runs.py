@@ -52,7 +52,7 @@ class Run:
                 f"{folder} has no {SETTINGS}; give a folder that `secenv train` wrote."
             )
         document = storage.read_json(folder / SETTINGS, "run")
-        document.setdefault("cpu_seconds", document.get("seconds"))  # older runs lack it
+        document.setdefault("cpu_seconds", document.get("seconds"))  # version 1 lacks it
         for entry in dataclasses.fields(cls):
             kind: Any = getattr(entry.type, "__origin__", entry.type)
             if not isinstance(document.get(entry.name), int | float if kind is float else kind):

@@ -21,7 +21,7 @@ from secenv.model.precoder import Precoder
 from secenv.policies.policy import Policy
 from secenv.support.seeds import first_seed
 
-RECIPES = {"unfolded": "unfolded_training", "gnn": "gnn_training", "mlp": "mlp"}
+RECIPES = {"unfolded": "unfolded.training", "gnn": "gnn_training", "mlp": "mlp"}
 """The module of this package that is each network's `Recipe`."""
 HELD_OUT = [
     (s.antennas, s.users, s.eavesdroppers)

@@ -76,7 +76,7 @@ def gpi(
         limits.check_work(8 * batch * most, f"tracing a batch of {batch:,}")
     report = Report(np.zeros(batch, np.int64), np.zeros(batch, bool), np.empty(batch))
     objective = np.empty((batch, int(most) + 1)) if trace else None
-    form, scale = form_of(heard), _constant(1.0)[0] if gait is None else _rate_scale(heard)
+    form, scale = form_of(heard), _constant(1.0)[0] if gait is None else rate_scale(heard)
     kernel = loop(form, gait is not None)
 
     def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
@@ -198,7 +198,7 @@ def _pace(
     )
 
 
-def _rate_scale(heard: Moments) -> np.ndarray:
+def rate_scale(heard: Moments) -> np.ndarray:
     """The best user antenna's SNR where that is below 1, since rates are then about as small."""
     own = heard.rows[:, : heard.layout.user_rows].view(float)
     return np.einsum("brn,brn->br", own, own).max(axis=1).clip(1e-12, 1)

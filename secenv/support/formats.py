@@ -2,7 +2,7 @@
 
 FORMATS = {
     "scenario": 1,
-    "run": 1,
+    "run": 2,
     "comparison": 2,
     "episode": 1,
     "state": 1,

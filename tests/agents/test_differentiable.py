@@ -7,12 +7,12 @@ import pickle
 import numpy as np
 import pytest
 import torch
-from helpers import CSI_MODES, gaussian, open_world, random_link, stacked
+from helpers import gaussian, open_world, random_link, stacked
 
 import agents
 import baselines
 import secenv
-from agents.precoders import unfolded
+from agents.precoders.unfolded.v1 import network as unfolded
 from secenv.model.moments import moments
 from secenv.model.precoder import from_columns
 
@@ -86,9 +86,9 @@ def test_training_batches_keep_to_a_recordings_training_slots():
     assert seen.tolist() == [True] * 8 + [False] * 2
 
 
-@pytest.mark.parametrize("csi", CSI_MODES)
+@pytest.mark.parametrize("csi", ["perfect", "covariance", "delayed"])
 @pytest.mark.parametrize("eavesdroppers", [0, 3])
-def test_untrained_unfolding_is_the_compiled_iteration(csi, eavesdroppers):
+def test_the_first_formats_untrained_unfolding_is_the_compiled_iteration(csi, eavesdroppers):
     known = open_world(5, csi=csi, eavesdroppers=eavesdroppers, power_dbm=0).now.csi
     start = from_columns(unfolded.start(moments(known, "expected")), 2, (5,))
     expected = secenv.solve("js-gpip-robust", known, start=start, tolerance=0, max_iterations=3)

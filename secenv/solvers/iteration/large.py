@@ -111,22 +111,24 @@ def update(p: Problem, large: Large, v: Grid, out: Grid) -> None:
     if not large.folded:
         matrices.multiply_by_a(p, large.weights, v, out)
     for lane in range(LANES):
-        if p.members[lane] == NOBODY:
-            continue
-        _fetch(v, lane, large.v)
-        if large.folded:
-            large.z.fill(0)
-            _add(large.v, pick(p.identity[A], lane), large.z)
-        else:
-            _fetch(out, lane, large.z)
-        _update_member(p, large, lane)
-        for c in range(len(out)):
-            for n in range(out.shape[1]):
-                poke(out, (c, n), lane, large.z[c, n].conjugate())
+        if p.members[lane] != NOBODY:
+            begin_update(p, large, lane, v, out)
+            finish_update(p, large, lane, out)
 
 
 @step
-def _update_member(p: Problem, large: Large, lane: int) -> None:
+def begin_update(p: Problem, large: Large, lane: int, v: Grid, known: Grid) -> None:
+    """Fetch a member's iterate, and the part of A v that needs no moments."""
+    _fetch(v, lane, large.v)
+    if large.folded:
+        large.z.fill(0)
+        _add(large.v, pick(p.identity[A], lane), large.z)
+    else:
+        _fetch(known, lane, large.z)
+
+
+@step
+def finish_update(p: Problem, large: Large, lane: int, out: Grid) -> None:
     """Add the moments' part to A v, and divide by B. Conjugated rows multiply from the left."""
     groups, rows = p.layout.users + 1, large.batch.rows[p.members[lane]]
     diagonals = _diagonals(p, large.weights.weights, lane)
@@ -146,6 +148,9 @@ def _update_member(p: Problem, large: Large, lane: int) -> None:
             hermitian.add_matrix(np.dot(rows.T, weighted, large.full), b)
         if len(v):
             solve_positive(b, pick(p.identity[B], lane), z, large.full)
+    for c in range(len(out)):
+        for n in range(out.shape[1]):
+            poke(out, (c, n), lane, large.z[c, n].conjugate())
 
 
 @step

@@ -1,4 +1,4 @@
-"""A few GPI iterations unrolled in PyTorch, with learned corrections.
+"""The network of the first format's runs, which plays through PyTorch.
 
 Small networks, shared by all (eavesdropper, user) pairs and by all users, correct the weights of
 each iteration and the length of its step. They see rates and powers alone and pool over receivers,
@@ -14,9 +14,11 @@ import torch
 from torch import Tensor, nn
 
 from agents.precoders.differentiable import abs2
-from agents.precoders.iteration import Hearing, Receivers, iterate, listen, spread
+from agents.precoders.unfolded.v1.iteration import Hearing, Receivers, iterate, listen, spread
 from agents.threads import one_thread
 from secenv.channel.scenario import CSI_MODES
+from secenv.checks import InputError
+from secenv.model.layout import Layout
 from secenv.model.link import Link
 from secenv.model.moments import Moments, moments
 from secenv.model.precoder import Precoder, mix, unit
@@ -26,6 +28,7 @@ from secenv.solvers.solve import Solution
 from secenv.support import limits
 
 _TINY = 1e-30
+_PLAIN = Layout(1, 1).settings()
 
 
 def csi_mode(csi: Link) -> str:
@@ -33,6 +36,16 @@ def csi_mode(csi: Link) -> str:
     if csi.eavesdroppers is None:
         return "covariance"
     return "perfect" if csi.correlation is None else "delayed"
+
+
+def require_plain(layout: Layout, source: object) -> None:
+    """Refuse arrays and stronger threats."""
+    if not layout.is_plain:
+        named = (f"{key}={value}" for key, value in layout.settings().items() - _PLAIN.items())
+        raise InputError(
+            f"{source} was trained by an earlier release, which knew no "
+            f"{' or '.join(sorted(named))}. Use the shipped unfolded, or train again."
+        )
 
 
 def _level(power: Tensor) -> Tensor:
@@ -186,6 +199,7 @@ class Unfolded(nn.ModuleDict):
     def forward(self, csi: Link) -> list[Tensor]:
         """The iterates `[B, N, K + N]` for the CSI, with its batch axes flattened."""
         heard, (antennas, users, eavesdroppers) = moments(csi, "expected"), csi.sizes
+        require_plain(heard.layout, "this run")
         entries = len(heard.rows) * (5 * users + 2 * eavesdroppers + 8) * antennas**2
         limits.check_work(16 * entries, f"unfolding a batch of {len(heard.rows):,} at {csi.sizes}")
         return self[csi_mode(csi)](Receivers.of(heard), torch.from_numpy(start(heard)).mT)

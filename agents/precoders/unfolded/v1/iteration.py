@@ -1,4 +1,4 @@
-"""The GPI iteration in PyTorch, with its weights left for a network to set."""
+"""The GPI iteration of the first format's runs, with its weights left for their network to set."""
 
 from typing import NamedTuple
 

@@ -1,0 +1,85 @@
+"""Playing unfolded networks, the shipped ones among them. None of this needs torch."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from secenv.channel.csi import INEXACT
+from secenv.checks import InputError
+from secenv.model.layout import Layout, layout_of
+from secenv.model.link import Link
+from secenv.model.moments import moments
+from secenv.model.precoder import from_columns
+from secenv.policies.policy import Policy
+from secenv.solvers.solve import Solution
+from secenv.solvers.unfolded.network import Network
+from secenv.solvers.unfolded.play import unfold
+from secenv.support import storage
+
+ARRAYS = "weights.npz"
+RECEIVERS = {"plain": "the paper's receivers", "strong": "arrays and stronger threats"}
+
+
+def receivers_of(layout: Layout) -> str:
+    """Which of the `RECEIVERS` these are."""
+    return "plain" if layout.is_plain else "strong"
+
+
+def case_name(mode: str, receivers: str) -> str:
+    """The network that serves a CSI mode and a kind of receivers.
+
+    Old and estimated channels share one, since their links are alike.
+    """
+    return f"{'inexact' if mode in INEXACT else mode}-{receivers}"
+
+
+def case_of(csi: Link) -> str:
+    """The network that serves a link."""
+    mode = "perfect" if csi.correlation is None else "delayed"
+    mode = "covariance" if csi.eavesdroppers is None else mode
+    return case_name(mode, receivers_of(layout_of(csi)))
+
+
+def require_case(case: str, trained: Mapping[str, Any], source: Any) -> None:
+    """Refuse a case that has no network."""
+    if case not in trained:
+        raise InputError(
+            f"{source} was trained for {' and '.join(map(_in_words, trained))}, and this "
+            f"scenario has {_in_words(case)}. Use a scenario that fits, or train on this one."
+        )
+
+
+def _in_words(case: str) -> str:
+    mode, receivers = case.split("-")
+    return f"{mode.replace('inexact', ' or '.join(INEXACT))} CSI with {RECEIVERS[receivers]}"
+
+
+def play(networks: Mapping[str, Network], source: Any) -> Policy:
+    """The networks of some cases as a policy. It has no tolerance to converge by."""
+
+    def precode(csi: Link) -> Solution:
+        require_case(case := case_of(csi), networks, source)
+        heard, network = moments(csi, "expected"), networks[case]
+        precoder = from_columns(unfold(heard, network), heard.layout.beams, csi.shape)
+        return Solution(precoder, len(network.biases), None)
+
+    return Policy(precode=precode)
+
+
+def save_networks(folder: Path, networks: Mapping[str, Network]) -> None:
+    """Write networks as plain arrays."""
+    arrays = {
+        f"{case}.{part}": array.astype("float32")
+        for case, network in networks.items()
+        for part, array in network._asdict().items()
+    }
+    storage.write_arrays(folder / ARRAYS, storage.stamp("run"), arrays)
+
+
+def load_networks(folder: Path) -> dict[str, Network]:
+    """Read what `save_networks` wrote."""
+    _, arrays = storage.read_arrays(folder / ARRAYS, "run")
+    return {
+        case: Network(*(arrays[f"{case}.{part}"].astype(float) for part in Network._fields))
+        for case in {name.partition(".")[0] for name in arrays}
+    }

@@ -1,0 +1,1 @@
+"""The larger network that runs of the first format hold. They still load, play and resume."""

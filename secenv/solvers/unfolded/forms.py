@@ -1,0 +1,120 @@
+"""Each form of the iteration, opened where the network steps in.
+
+`measure` tells the mind what is heard, and returns the leaks. The network turns those into weights
+in place, and `update` then writes the next iterate, unnormalised.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from secenv.compiled.functions import log2
+from secenv.compiled.grids import Grid
+from secenv.compiled.kernel import inner, step
+from secenv.compiled.lanes import LANES, cartesian, real
+from secenv.solvers.iteration import large, matrices, scalars, unknown
+from secenv.solvers.iteration.large import Large
+from secenv.solvers.iteration.matrices import Matrices
+from secenv.solvers.iteration.problem import NOBODY, Problem, hear
+from secenv.solvers.iteration.scalars import Scalars
+from secenv.solvers.unfolded import bends
+from secenv.solvers.unfolded.bends import Room
+from secenv.solvers.unfolded.network import Mind, observe
+
+
+class Steps(NamedTuple):
+    """The two steps of a form."""
+
+    measure: Callable[..., Any]
+    update: Callable[..., None]
+
+
+@step
+def _measure_scalars(p: Problem, s: Scalars, mind: Mind, v: Grid) -> Grid:
+    users = p.layout.users
+    scalars.listen(p, s, v)
+    observe(mind, p.layout, v, p.heard, s.blur, False)
+    for k in range(users):
+        mind.rates[k] = log2(1.0 + s.powers[k, k] / s.beside[k, k])
+        for m in range(len(s.softmax)):
+            s.softmax[m, k] = log2(1.0 + s.powers[users + m, k] / s.beside[users + m, k])
+    return s.softmax
+
+
+@inner
+def _update_scalars(p: Problem, s: Scalars, mind: Mind, room: Room, v: Grid, out: Grid) -> None:
+    p.identity[0] = p.identity[1] = real(0.0)
+    for k in range(p.layout.users):
+        weight = mind.user_weights[k]
+        s.b[k], a = weight / s.beside[k, k], weight / (s.beside[k, k] + s.powers[k, k])
+        for group in range(p.layout.users + 1):
+            s.a[k, group] = a
+        p.identity[0] += a
+        p.identity[1] += s.b[k]
+    scalars.weigh_eavesdroppers(p, s)
+    scalars.multiply_by_a(p, s, v, out)
+    bends.add_on_lanes(p, mind, room, v, out)
+    scalars.divide_by_b(p, s, out)
+
+
+@inner
+def _decode(p: Problem, m: Matrices, mind: Mind) -> None:
+    matrices.decode(p, m)
+    for k in range(p.layout.users):
+        mind.rates[k] = m.rates[k]
+
+
+@inner
+def _set_weights(p: Problem, m: Matrices, mind: Mind) -> None:
+    matrices.clear_weights(p, m)
+    for k in range(p.layout.users):
+        matrices.weigh_user(p, m, k, mind.user_weights[k])
+    matrices.weigh_listeners(p, m)
+
+
+@step
+def _measure_matrices(p: Problem, m: Matrices, mind: Mind, v: Grid) -> Grid:
+    hear(p, v)
+    unknown.blur(p.unknown, p.layout, v, m.ear.blur)
+    observe(mind, p.layout, v, p.heard, m.ear.blur, False)
+    _decode(p, m, mind)
+    return m.softmax
+
+
+@inner
+def _update_matrices(p: Problem, m: Matrices, mind: Mind, room: Room, v: Grid, out: Grid) -> None:
+    _set_weights(p, m, mind)
+    matrices.multiply_by_a(p, m, v, out)
+    bends.add_on_lanes(p, mind, room, v, out)
+    matrices.divide_by_b(p, m, out)
+
+
+@step
+def _measure_large(p: Problem, held: Large, mind: Mind, v: Grid) -> Grid:
+    large.listen(p, held, v)
+    _decode(p, held.weights, mind)
+    if held.folded:
+        hear(p, v)
+    observe(mind, p.layout, v, p.heard, held.weights.ear.blur, held.folded)
+    for c in range(len(v) if held.folded else 0):  # or the ear would hear the rows twice
+        for row in range(len(p.rows)):
+            p.heard[c, row] = cartesian(0.0, 0.0)
+    return held.weights.softmax
+
+
+@step
+def _update_large(p: Problem, held: Large, mind: Mind, room: Room, v: Grid, out: Grid) -> None:
+    _set_weights(p, held.weights, mind)
+    if not held.folded:
+        matrices.multiply_by_a(p, held.weights, v, out)
+    for lane in range(LANES):
+        if p.members[lane] != NOBODY:
+            large.begin_update(p, held, lane, v, out)
+            bends.add_in_lane(p, mind, lane, held.batch.unknown[p.members[lane]], held.v, held.z)
+            large.finish_update(p, held, lane, out)
+
+
+STEPS = {
+    scalars: Steps(_measure_scalars, _update_scalars),
+    matrices: Steps(_measure_matrices, _update_matrices),
+    large: Steps(_measure_large, _update_large),
+}

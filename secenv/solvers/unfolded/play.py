@@ -1,0 +1,112 @@
+"""Playing a trained network on a flat batch."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from secenv.compiled.algebra import power, rescale
+from secenv.compiled.functions import inverse_root
+from secenv.compiled.grids import Grid, complexes, gather
+from secenv.compiled.kernel import Kernel, inner
+from secenv.compiled.lanes import LANES, Lanes, real
+from secenv.model.layout import Layout
+from secenv.model.moments import Moments
+from secenv.solvers.gpi import drive, rate_scale
+from secenv.solvers.iteration.loops import form_of
+from secenv.solvers.iteration.problem import Batch, normalise, seat, unit_factor, unseat
+from secenv.solvers.unfolded import bends, network
+from secenv.solvers.unfolded.forms import STEPS
+from secenv.solvers.unfolded.network import Network
+
+_COST = 4
+"""An iteration with its network and its bends takes at most about this many plain ones."""
+
+
+def unfold(heard: Moments, net: Network) -> np.ndarray:
+    """The precoders `[B, beams + N, N]` after all of the network's iterations."""
+    kernel, antennas = _loop(form_of(heard)), heard.rows.shape[2]
+    constants = network.constants(heard.layout, antennas)
+    share, stretches = noise_share(heard.layout, antennas), stretch_of(heard)
+
+    def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
+        kernel.alone(len(posed.rows), posed, net, constants, share, stretches[members], stop)
+        posed.outside[:] = 0  # noise that nobody hears is left out from the start
+
+    return drive(heard, None, None, work, _COST * len(net.biases))
+
+
+def stretch_of(heard: Moments) -> np.ndarray:
+    """1, or at low SNR the factor `[B]` that brings rates and steps back to their usual size."""
+    return 1 / rate_scale(heard).clip(1e-8)
+
+
+def noise_share(layout: Layout, antennas: int) -> float:
+    """The noise's share of the start's power. It is small where the users must hear it."""
+    if not layout.listeners:
+        return 0.0
+    return 0.3 if layout.beams < antennas else 1e-3
+
+
+@functools.cache
+def _loop(form: Any) -> Kernel:
+    measure, update = STEPS[form]
+
+    def unfolded(
+        begin: int,
+        end: int,
+        batch: Batch,
+        net: Network,
+        constants: tuple[float, ...],
+        share: float,
+        stretches: np.ndarray,
+        stop: np.ndarray,
+    ) -> None:
+        p, scratch = form.pose(batch)
+        mind, room = network.make_mind(p.layout, net.weights.shape[1]), bends.make_room(p, batch)
+        shape = batch.columns, batch.rows.shape[2]
+        v, target, earlier = complexes(shape), complexes(shape), complexes(shape)
+        for first in range(begin, end, LANES):
+            seated = min(LANES, end - first)
+            for lane in range(seated):
+                seat(p, batch, first + lane, lane, v)
+            stretch = gather(stretches, (first,))
+            _level_start(p.layout, share, v, earlier)
+            network.begin(mind, p.layout, constants)
+            for t in range(len(net.biases)):
+                if stop[0]:
+                    return
+                network.weigh(net, t, mind, p.layout, measure(p, scratch, mind, v), stretch)
+                update(p, scratch, mind, room, v, target)
+                _stretch_step(v, stretch, target)
+                network.move(net, t, mind, p.layout, v, target, earlier)
+                normalise(v, real(0.0))
+            for lane in range(seated):
+                unseat(p, batch, lane, v)
+
+    unfolded.__name__ += "_" + form.__name__.rpartition(".")[2]
+    unfolded.__qualname__ = unfolded.__name__  # compiled code is linked by this name
+    return Kernel(unfolded)
+
+
+@inner
+def _stretch_step(v: Grid, stretch: Lanes, target: Grid) -> None:
+    """Normalise the target, and put it `stretch` times as far from v."""
+    factor = unit_factor(target, real(0.0))
+    for c in range(len(v)):
+        for n in range(v.shape[1]):
+            target[c, n] = v[c, n] + stretch * (target[c, n] * factor - v[c, n])
+    normalise(target, real(0.0))
+
+
+@inner
+def _level_start(layout: Layout, share: float, v: Grid, copy: Grid) -> None:
+    """Give the beams of the paper's start equal power, and the noise its share."""
+    beams = layout.users * layout.streams
+    for c in range(beams):
+        rescale(v, c, c + 1, inverse_root(power(v, c, c + 1)) * np.sqrt((1 - share) / beams))
+    rescale(v, beams, len(v), inverse_root(power(v, beams, len(v))) * np.sqrt(share))
+    normalise(v, real(0.0))
+    for c in range(len(v)):
+        for n in range(v.shape[1]):
+            copy[c, n] = v[c, n]
