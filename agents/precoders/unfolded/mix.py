@@ -11,8 +11,8 @@ from secenv.channel.sources import AnyScenario, make_scenario
 from secenv.model.layout import THREATS, Layout, layout_of
 
 _WEIGHTS = {
-    "plain": {"perfect": 30, "covariance": 14, "delayed": 9, "estimated": 9},
-    "strong": {"perfect": 26, "covariance": 5, "delayed": 2, "estimated": 3},
+    "plain": {"perfect": 24, "covariance": 10, "delayed": 32, "estimated": 4},
+    "strong": {"perfect": 16, "covariance": 4, "delayed": 2, "estimated": 2},
 }
 """How often each kind of receivers comes with each CSI mode."""
 _TYPICAL_SHARE = 0.55

@@ -28,7 +28,7 @@ from secenv.model.moments import Moments, moments
 from secenv.policies.policy import Policy
 
 DEFAULTS = {
-    "steps": 2200,
+    "steps": 4000,
     "batch_size": 48,
     "learning_rate": 1e-2,
     "iterations": 6,
