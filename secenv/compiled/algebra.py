@@ -63,37 +63,39 @@ def overlap(x: Grid, xs: tuple[int, int], y: Grid, ys: tuple[int, int]) -> Lanes
 @inline
 def dots(x: Grid, i: int, y: Grid, j: int, begin: int, end: int) -> Block:
     """x[i]ᴴ y[j] over entries begin to end, for a block of vectors from j, or for the last two."""
-    a = b = c = d = cartesian(0.0, 0.0)
-    if len(y) - j <= 2:
-        for n in range(begin, end):
-            a += conj_times(x[i, n], y[j, n])
-            b += conj_times(x[i, n], y[j + 1, n])
-        return a, b, c, d
+    a, b = _two_dots(x, i, y, j, begin, end)
+    c, d = _two_dots(x, i, y, j + 2, begin, end if len(y) - j > 2 else 0)
+    return a, b, c, d
+
+
+@inline
+def _two_dots(x: Grid, i: int, y: Grid, j: int, begin: int, end: int) -> tuple[Lanes, Lanes]:
+    """Four sums at once would fill all the registers of a processor without AVX-512."""
+    a = b = cartesian(0.0, 0.0)
     for n in range(begin, end):
         a += conj_times(x[i, n], y[j, n])
         b += conj_times(x[i, n], y[j + 1, n])
-        c += conj_times(x[i, n], y[j + 2, n])
-        d += conj_times(x[i, n], y[j + 3, n])
-    return a, b, c, d
+    return a, b
 
 
 @inline
 def weighted_dots(x: Grid, i: int, j: int, weights: Grid, begin: int) -> Block:
     """`dots` of vectors of one grid from entry `begin` on, with a weight for each entry."""
-    a = b = c = d = cartesian(0.0, 0.0)
-    if len(x) - j <= 2:
-        for n in range(begin, x.shape[1]):
-            entry = x[i, n] * weights[n]
-            a += conj_times(entry, x[j, n])
-            b += conj_times(entry, x[j + 1, n])
-        return a, b, c, d
-    for n in range(begin, x.shape[1]):
+    a, b = _two_weighted_dots(x, i, j, weights, begin, x.shape[1])
+    c, d = _two_weighted_dots(x, i, j + 2, weights, begin, x.shape[1] if len(x) - j > 2 else 0)
+    return a, b, c, d
+
+
+@inline
+def _two_weighted_dots(
+    x: Grid, i: int, j: int, weights: Grid, begin: int, end: int
+) -> tuple[Lanes, Lanes]:
+    a = b = cartesian(0.0, 0.0)
+    for n in range(begin, end):
         entry = x[i, n] * weights[n]
         a += conj_times(entry, x[j, n])
         b += conj_times(entry, x[j + 1, n])
-        c += conj_times(entry, x[j + 2, n])
-        d += conj_times(entry, x[j + 3, n])
-    return a, b, c, d
+    return a, b
 
 
 @inline
