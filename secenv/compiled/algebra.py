@@ -10,8 +10,8 @@ from secenv.compiled.lanes import (
     abs2,
     any_lane,
     cartesian,
-    conj_times,
     maximum,
+    plus_conj_times,
     real,
     sqrt,
     where,
@@ -46,7 +46,7 @@ def dot(x: Grid, i: int, y: Grid, j: int, length: int) -> Lanes:
     """x[i]ᴴ y[j] over the first `length` entries."""
     total = cartesian(0.0, 0.0)
     for n in range(length):
-        total += conj_times(x[i, n], y[j, n])
+        total = plus_conj_times(total, x[i, n], y[j, n])
     return total
 
 
@@ -73,8 +73,8 @@ def _two_dots(x: Grid, i: int, y: Grid, j: int, begin: int, end: int) -> tuple[L
     """Four sums at once would fill all the registers of a processor without AVX-512."""
     a = b = cartesian(0.0, 0.0)
     for n in range(begin, end):
-        a += conj_times(x[i, n], y[j, n])
-        b += conj_times(x[i, n], y[j + 1, n])
+        a = plus_conj_times(a, x[i, n], y[j, n])
+        b = plus_conj_times(b, x[i, n], y[j + 1, n])
     return a, b
 
 
@@ -93,8 +93,8 @@ def _two_weighted_dots(
     a = b = cartesian(0.0, 0.0)
     for n in range(begin, end):
         entry = x[i, n] * weights[n]
-        a += conj_times(entry, x[j, n])
-        b += conj_times(entry, x[j + 1, n])
+        a = plus_conj_times(a, entry, x[j, n])
+        b = plus_conj_times(b, entry, x[j + 1, n])
     return a, b
 
 

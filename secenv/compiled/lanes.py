@@ -202,6 +202,15 @@ def conj_times(b: Any, x: Any, y: Any) -> Any:
     return _complex_mul(b, (x[0], b.fneg(x[1])), y)
 
 
+@_primitive("ccc>c")
+def plus_conj_times(b: Any, total: Any, x: Any, y: Any) -> Any:
+    """total + conj(x) y, in an order that takes four fused operations and not six."""
+    return (
+        _add(b, _add(b, total[0], _mul(b, x[0], y[0])), _mul(b, x[1], y[1])),
+        _sub(b, _add(b, total[1], _mul(b, x[0], y[1])), _mul(b, x[1], y[0])),
+    )
+
+
 @_primitive("c>r")
 def abs2(b: Any, x: Any) -> Any:
     """|x|²."""

@@ -11,7 +11,7 @@ import numpy as np
 from secenv.compiled.algebra import dot, dots, put
 from secenv.compiled.grids import BLOCK, Grid, complexes, poke
 from secenv.compiled.kernel import inline, optional
-from secenv.compiled.lanes import cartesian, conj_times, maximum, real
+from secenv.compiled.lanes import cartesian, maximum, plus_conj_times, real
 from secenv.model.hearing import columns_of
 from secenv.model.layout import Layout
 
@@ -58,7 +58,7 @@ def blur(held: Covariances, layout: Layout, v: Grid, out: Grid) -> None:
             for j in range(i + 1):
                 total = cartesian(0.0, 0.0)
                 for c in range(begin, end):
-                    total += conj_times(v[c, i], v[c, j])
+                    total = plus_conj_times(total, v[c, i], v[c, j])
                 held.sent[entry] = total * (1.0 if i == j else 2.0)
                 entry += 1
         for u in range(len(held.packed)):
