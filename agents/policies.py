@@ -1,10 +1,12 @@
 """Run folders and shipped agents as policies."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
 from agents import fit, runs
 from secenv import checks
+from secenv.channel.scenario import Scenario
 from secenv.channel.sources import AnyScenario
 from secenv.checks import InputError
 from secenv.policies.policy import Policy
@@ -30,14 +32,21 @@ class AgentLoader:
             return None
         if options:
             raise InputError(f"{name} takes no options; leave out {', '.join(options)}.")
-        if name == "unfolded":
-            from agents.precoders.unfolded import playing
-
-            return playing.play(playing.load_networks(folder), folder)
+        if name in self.names():  # these are meant for any scenario
+            return _shipped(name)
         policy = checks.require("agents.learners", "agents").load_policy(folder, scenario)
-        if name not in self.names():  # the shipped agents are meant for any scenario
-            fit.note_differences(runs.Run.load(folder), folder, scenario)
+        fit.note_differences(runs.Run.load(folder), folder, scenario)
         return policy
+
+
+@functools.cache
+def _shipped(name: str) -> Policy:
+    folder = SHIPPED / name
+    if name != "unfolded":
+        return checks.require("agents.learners", "agents").load_policy(folder, Scenario())
+    from agents.precoders.unfolded import playing
+
+    return playing.play(playing.load_networks(folder), folder)
 
 
 loader = AgentLoader()

@@ -34,9 +34,15 @@ class Loader(Protocol):
         """The named policy, fit for the scenario; None if the name is not this loader's."""
 
 
+@functools.lru_cache(1)
+def _loaders(*path: str) -> metadata.EntryPoints:
+    """The search takes longer than most solves, so it is repeated only for another `path`."""
+    return metadata.entry_points(group="secenv.policies")
+
+
 def policy_names() -> dict[str, str]:
     """The policies of every installed loader, each with a line about it."""
-    entries = metadata.entry_points(group="secenv.policies")
+    entries = _loaders(*sys.path)
     return {name: line for e in entries for name, line in load_entry_point(e).names().items()}
 
 
@@ -63,7 +69,7 @@ def resolve(spec: Any, scenario: AnyScenario) -> Policy:
     name, options = parse_spec(str(spec))
     hidden: InputError | None = None
     known: list[str] = []
-    for entry in metadata.entry_points(group="secenv.policies"):
+    for entry in _loaders(*sys.path):
         try:
             loader = load_entry_point(entry)
         except InputError as error:  # one hidden package need not stop the others' policies

@@ -162,6 +162,8 @@ def _policy_for(spec: Any, link: Link) -> "Policy":
 
 
 def _flattened(link: Link) -> Link:
+    if len(link.shape) == 1:
+        return link
     count, axes = math.prod(link.shape), len(link.shape)
     given = {f.name: getattr(link, f.name) for f in dataclasses.fields(link) if not f.kw_only}
     arrays = {

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,8 +81,7 @@ def gpi(
     kernel = loop(form, gait is not None)
 
     def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
-        if form is scalars and posed.unknown is not None:
-            posed = posed._replace(folded=posed.unknown.shape[1])
+        posed = fold(form, posed)
         own = Report(
             report.iterations[members], report.converged[members], report.objective[members]
         )
@@ -196,6 +196,13 @@ def _pace(
         LANES * max(_ENTRIES_AT_ONCE // (LANES * (width + rows) * (size + antennas)), 4),
         (batch + LANES) * (cost * (iterations + 2) + width * size * antennas) > SLOW,
     )
+
+
+def fold(form: ModuleType, posed: Batch) -> Batch:
+    """The batch with each known row added to its covariance, if the form gains by that."""
+    if form is not scalars or posed.unknown is None:
+        return posed
+    return posed._replace(folded=posed.unknown.shape[1])
 
 
 def rate_scale(heard: Moments) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from secenv.compiled.algebra import dot, dots, put
 from secenv.compiled.grids import BLOCK, Grid, complexes, poke
 from secenv.compiled.kernel import inline, optional
-from secenv.compiled.lanes import cartesian, maximum, plus_conj_times, real
+from secenv.compiled.lanes import Lanes, cartesian, maximum, plus_conj_times, real
 from secenv.model.hearing import columns_of
 from secenv.model.layout import Layout
 
@@ -70,16 +70,11 @@ def blur(held: Covariances, layout: Layout, v: Grid, out: Grid) -> None:
 
 
 @inline
-def _mix(held: Covariances, row_weights: Grid) -> None:
-    first, entry = len(row_weights) - len(held.packed), 0
-    for i in range(len(held.mixed)):
-        for j in range(i + 1):
-            total = cartesian(0.0, 0.0)
-            for u in range(len(held.packed)):
-                total += held.packed[u, entry] * row_weights[first + u]
-            held.mixed[j, i] = cartesian(total.real, -total.imag)
-            held.mixed[i, j] = total
-            entry += 1
+def _mixed_entry(held: Covariances, row_weights: Grid, entry: int) -> Lanes:
+    first, total = len(row_weights) - len(held.packed), cartesian(0.0, 0.0)
+    for u in range(len(held.packed)):
+        total += held.packed[u, entry] * row_weights[first + u]
+    return total
 
 
 @optional()
@@ -87,8 +82,13 @@ def add_product(
     held: Covariances, layout: Layout, group: int, row_weights: Grid, v: Grid, out: Grid
 ) -> None:
     """Add Σ weight × E times a group of v's columns to the same columns of `out`."""
-    _mix(held, row_weights)
-    (begin, end), size = columns_of(layout, group, len(v)), v.shape[1]
+    (begin, end), size, entry = columns_of(layout, group, len(v)), v.shape[1], 0
+    for i in range(size):
+        for j in range(i + 1):
+            total = _mixed_entry(held, row_weights, entry)
+            held.mixed[j, i] = cartesian(total.real, -total.imag)
+            held.mixed[i, j] = total
+            entry += 1
     if group < layout.users:
         for c in range(begin, end):
             for n in range(size):
@@ -103,10 +103,11 @@ def add_product(
 @optional()
 def add_sum(held: Covariances, row_weights: Grid, block: Grid) -> None:
     """Add the conjugate of Σ weight × E to the lower triangle of a block."""
-    _mix(held, row_weights)
+    entry = 0
     for i in range(len(block)):
         for j in range(i + 1):
-            block[i, j] += held.mixed[i, j]
+            block[i, j] += _mixed_entry(held, row_weights, entry)
+            entry += 1
 
 
 @optional(otherwise=0)

@@ -39,7 +39,8 @@ def needed(covariances: int, rows: int) -> bool:
 @step
 def make_room(p: Problem, batch: Batch) -> Room:
     """Room for the terms, which is empty unless they are needed on lanes."""
-    on_lanes = unknown.present(p.unknown) and needed(unknown.count(batch.unknown), len(p.rows))
+    covariances, rows = unknown.count(batch.unknown), len(p.row_weights)
+    on_lanes = unknown.present(p.unknown) and needed(covariances, rows)
     columns, size = (len(p.heard), p.rows.shape[1]) if on_lanes else (0, 0)
     return Room(
         complexes((columns, size)), complexes((size, columns)), complexes((columns, columns))

@@ -1,7 +1,8 @@
 """Each form of the iteration, opened where the network steps in.
 
 `measure` tells the mind what is heard, and returns the leaks. The network turns those into weights
-in place, and `update` then writes the next iterate, unnormalised.
+in place, and `update` then writes the next iterate, unnormalised. Where a form has folded the known
+rows into the covariances, `known` holds them apart.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 from secenv.compiled.functions import log2
 from secenv.compiled.grids import Grid
 from secenv.compiled.kernel import inner, step
-from secenv.compiled.lanes import LANES, cartesian, real
+from secenv.compiled.lanes import LANES, real
 from secenv.solvers.iteration import large, matrices, scalars, unknown
 from secenv.solvers.iteration.large import Large
 from secenv.solvers.iteration.matrices import Matrices
@@ -29,10 +30,13 @@ class Steps(NamedTuple):
 
 
 @step
-def _measure_scalars(p: Problem, s: Scalars, mind: Mind, v: Grid) -> Grid:
+def _measure_scalars(p: Problem, s: Scalars, known: Problem, mind: Mind, v: Grid) -> Grid:
     users = p.layout.users
     scalars.listen(p, s, v)
-    observe(mind, p.layout, v, p.heard, s.blur, False)
+    folded = unknown.present(p.unknown)
+    if folded:
+        hear(known, v)
+    observe(mind, p.layout, v, known.heard if folded else p.heard, s.blur, folded)
     for k in range(users):
         mind.rates[k] = log2(1.0 + s.powers[k, k] / s.beside[k, k])
         for m in range(len(s.softmax)):
@@ -72,7 +76,7 @@ def _set_weights(p: Problem, m: Matrices, mind: Mind) -> None:
 
 
 @step
-def _measure_matrices(p: Problem, m: Matrices, mind: Mind, v: Grid) -> Grid:
+def _measure_matrices(p: Problem, m: Matrices, known: Problem, mind: Mind, v: Grid) -> Grid:
     hear(p, v)
     unknown.blur(p.unknown, p.layout, v, m.ear.blur)
     observe(mind, p.layout, v, p.heard, m.ear.blur, False)
@@ -89,15 +93,11 @@ def _update_matrices(p: Problem, m: Matrices, mind: Mind, room: Room, v: Grid, o
 
 
 @step
-def _measure_large(p: Problem, held: Large, mind: Mind, v: Grid) -> Grid:
+def _measure_large(p: Problem, held: Large, known: Problem, mind: Mind, v: Grid) -> Grid:
     large.listen(p, held, v)
     _decode(p, held.weights, mind)
-    if held.folded:
-        hear(p, v)
-    observe(mind, p.layout, v, p.heard, held.weights.ear.blur, held.folded)
-    for c in range(len(v) if held.folded else 0):  # or the ear would hear the rows twice
-        for row in range(len(p.rows)):
-            p.heard[c, row] = cartesian(0.0, 0.0)
+    hear(known, v)
+    observe(mind, p.layout, v, known.heard, held.weights.ear.blur, held.folded)
     return held.weights.softmax
 
 

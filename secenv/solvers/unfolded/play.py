@@ -12,9 +12,17 @@ from secenv.compiled.kernel import Kernel, inner
 from secenv.compiled.lanes import LANES, Lanes, real
 from secenv.model.layout import Layout
 from secenv.model.moments import Moments
-from secenv.solvers.gpi import drive, rate_scale
+from secenv.solvers.gpi import drive, fold, rate_scale
+from secenv.solvers.iteration import unknown
 from secenv.solvers.iteration.loops import form_of
-from secenv.solvers.iteration.problem import Batch, normalise, seat, unit_factor, unseat
+from secenv.solvers.iteration.problem import (
+    Batch,
+    make_problem,
+    normalise,
+    seat,
+    unit_factor,
+    unseat,
+)
 from secenv.solvers.unfolded import bends, network
 from secenv.solvers.unfolded.forms import STEPS
 from secenv.solvers.unfolded.network import Network
@@ -25,12 +33,13 @@ _COST = 4
 
 def unfold(heard: Moments, net: Network) -> np.ndarray:
     """The precoders `[B, beams + N, N]` after all of the network's iterations."""
-    kernel, antennas = _loop(form_of(heard)), heard.rows.shape[2]
+    form, antennas = form_of(heard), heard.rows.shape[2]
     constants = network.constants(heard.layout, antennas)
     share, stretches = noise_share(heard.layout, antennas), stretch_of(heard)
 
     def work(posed: Batch, members: slice, stop: np.ndarray) -> None:
-        kernel.alone(len(posed.rows), posed, net, constants, share, stretches[members], stop)
+        settings = net, constants, share, stretches[members], stop
+        _loop(form).alone(len(posed.rows), fold(form, posed), posed, *settings)
         posed.outside[:] = 0  # noise that nobody hears is left out from the start
 
     return drive(heard, None, None, work, _COST * len(net.biases))
@@ -56,13 +65,15 @@ def _loop(form: Any) -> Kernel:
         begin: int,
         end: int,
         batch: Batch,
+        apart: Batch,
         net: Network,
         constants: tuple[float, ...],
         share: float,
         stretches: np.ndarray,
         stop: np.ndarray,
     ) -> None:
-        p, scratch = form.pose(batch)
+        """`apart` is the batch with no rows folded, from which the network learns what is known."""
+        (p, scratch), known = form.pose(batch), make_problem(apart, None)
         mind, room = network.make_mind(p.layout, net.weights.shape[1]), bends.make_room(p, batch)
         shape = batch.columns, batch.rows.shape[2]
         v, target, earlier = complexes(shape), complexes(shape), complexes(shape)
@@ -70,13 +81,16 @@ def _loop(form: Any) -> Kernel:
             seated = min(LANES, end - first)
             for lane in range(seated):
                 seat(p, batch, first + lane, lane, v)
+                if unknown.count(batch.unknown):
+                    seat(known, apart, first + lane, lane, v)
             stretch = gather(stretches, (first,))
             _level_start(p.layout, share, v, earlier)
             network.begin(mind, p.layout, constants)
             for t in range(len(net.biases)):
                 if stop[0]:
                     return
-                network.weigh(net, t, mind, p.layout, measure(p, scratch, mind, v), stretch)
+                leaks = measure(p, scratch, known, mind, v)
+                network.weigh(net, t, mind, p.layout, leaks, stretch)
                 update(p, scratch, mind, room, v, target)
                 _stretch_step(v, stretch, target)
                 network.move(net, t, mind, p.layout, v, target, earlier)
