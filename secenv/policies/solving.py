@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 import math
 import os
@@ -11,7 +12,7 @@ import numpy as np
 
 from secenv import checks
 from secenv.checks import InputError
-from secenv.model.layout import layout_of
+from secenv.model.layout import Layout, layout_of
 from secenv.model.link import Link, trusted_link
 from secenv.model.precoder import columns_for, from_columns
 from secenv.solvers.catalogue import SOLVERS
@@ -148,17 +149,23 @@ def _with_options(spec: Any, options: dict[str, Any]) -> Any:
 
 def _policy_for(spec: Any, link: Link) -> "Policy":
     """Loaders check a policy against a scenario, so this makes one like the link."""
-    from secenv.channel.scenario import Scenario
 
     def load(csi: str) -> "Policy":
-        sizes = dict(zip(("antennas", "users", "eavesdroppers"), link.sizes, strict=True))
-        return precoding_policy(spec, Scenario(csi=csi, **layout_of(link).settings() | sizes))
+        return precoding_policy(spec, _scenario_like(layout_of(link), link.sizes[0], csi))
 
     if link.eavesdroppers is None or link.correlation is None:
         return load("covariance" if link.eavesdroppers is None else "perfect")
     with contextlib.suppress(InputError):  # a link does not say whether it is old or estimated
         return load("estimated")
     return load("delayed")
+
+
+@functools.lru_cache(16)
+def _scenario_like(layout: Layout, antennas: int, csi: str) -> "AnyScenario":
+    from secenv.channel.scenario import Scenario
+
+    sizes = {"antennas": antennas, "users": layout.users, "eavesdroppers": layout.eavesdroppers}
+    return Scenario(csi=csi, **layout.settings() | sizes)
 
 
 def _flattened(link: Link) -> Link:

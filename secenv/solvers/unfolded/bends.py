@@ -70,7 +70,7 @@ def add_on_lanes(p: Problem, mind: Mind, room: Room, v: Grid, out: Grid) -> None
     """Add the terms to A v."""
     columns, size = room.pooled.shape
     as_one_group = Layout(0, 0, 1, 1, 1, False, False, False)
-    for k in range(p.layout.users if columns else 0):
+    for k in range(p.layout.users):
         own = columns_of(p.layout, k, columns)
         for c in range(columns):
             for n in range(size):

@@ -1,16 +1,16 @@
 """Each form of the iteration, opened where the network steps in.
 
-`measure` tells the mind what is heard, and returns the leaks. The network turns those into weights
-in place, and `update` then writes the next iterate, unnormalised. Where a form has folded the known
+`measure` tells the mind what is heard, and fills `leaks`. The network turns those into weights in
+place, and `update` then writes the next iterate, unnormalised. Where a form has folded the known
 rows into the covariances, `known` holds them apart.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from secenv.compiled.functions import log2
 from secenv.compiled.grids import Grid
-from secenv.compiled.kernel import inner, step
+from secenv.compiled.kernel import inline, inner, step
 from secenv.compiled.lanes import LANES, real
 from secenv.solvers.iteration import large, matrices, scalars, unknown
 from secenv.solvers.iteration.large import Large
@@ -23,14 +23,25 @@ from secenv.solvers.unfolded.network import Mind, observe
 
 
 class Steps(NamedTuple):
-    """The two steps of a form."""
+    """The steps of a form."""
 
-    measure: Callable[..., Any]
+    leaks: Callable[..., Grid]
+    measure: Callable[..., None]
     update: Callable[..., None]
 
 
 @step
-def _measure_scalars(p: Problem, s: Scalars, known: Problem, mind: Mind, v: Grid) -> Grid:
+def _leaks(weights: Scalars | Matrices) -> Grid:
+    return weights.softmax
+
+
+@step
+def _leaks_of_large(held: Large) -> Grid:
+    return held.weights.softmax
+
+
+@inline
+def _measure_scalars(p: Problem, s: Scalars, known: Problem, mind: Mind, v: Grid) -> None:
     users = p.layout.users
     scalars.listen(p, s, v)
     folded = unknown.present(p.unknown)
@@ -41,10 +52,9 @@ def _measure_scalars(p: Problem, s: Scalars, known: Problem, mind: Mind, v: Grid
         mind.rates[k] = log2(1.0 + s.powers[k, k] / s.beside[k, k])
         for m in range(len(s.softmax)):
             s.softmax[m, k] = log2(1.0 + s.powers[users + m, k] / s.beside[users + m, k])
-    return s.softmax
 
 
-@inner
+@inline
 def _update_scalars(p: Problem, s: Scalars, mind: Mind, room: Room, v: Grid, out: Grid) -> None:
     p.identity[0] = p.identity[1] = real(0.0)
     for k in range(p.layout.users):
@@ -56,7 +66,8 @@ def _update_scalars(p: Problem, s: Scalars, mind: Mind, room: Room, v: Grid, out
         p.identity[1] += s.b[k]
     scalars.weigh_eavesdroppers(p, s)
     scalars.multiply_by_a(p, s, v, out)
-    bends.add_on_lanes(p, mind, room, v, out)
+    if len(room.pooled):
+        bends.add_on_lanes(p, mind, room, v, out)
     scalars.divide_by_b(p, s, out)
 
 
@@ -75,30 +86,29 @@ def _set_weights(p: Problem, m: Matrices, mind: Mind) -> None:
     matrices.weigh_listeners(p, m)
 
 
-@step
-def _measure_matrices(p: Problem, m: Matrices, known: Problem, mind: Mind, v: Grid) -> Grid:
+@inner
+def _measure_matrices(p: Problem, m: Matrices, known: Problem, mind: Mind, v: Grid) -> None:
     hear(p, v)
     unknown.blur(p.unknown, p.layout, v, m.ear.blur)
     observe(mind, p.layout, v, p.heard, m.ear.blur, False)
     _decode(p, m, mind)
-    return m.softmax
 
 
 @inner
 def _update_matrices(p: Problem, m: Matrices, mind: Mind, room: Room, v: Grid, out: Grid) -> None:
     _set_weights(p, m, mind)
     matrices.multiply_by_a(p, m, v, out)
-    bends.add_on_lanes(p, mind, room, v, out)
+    if len(room.pooled):
+        bends.add_on_lanes(p, mind, room, v, out)
     matrices.divide_by_b(p, m, out)
 
 
 @step
-def _measure_large(p: Problem, held: Large, known: Problem, mind: Mind, v: Grid) -> Grid:
+def _measure_large(p: Problem, held: Large, known: Problem, mind: Mind, v: Grid) -> None:
     large.listen(p, held, v)
     _decode(p, held.weights, mind)
     hear(known, v)
     observe(mind, p.layout, v, known.heard, held.weights.ear.blur, held.folded)
-    return held.weights.softmax
 
 
 @step
@@ -114,7 +124,7 @@ def _update_large(p: Problem, held: Large, mind: Mind, room: Room, v: Grid, out:
 
 
 STEPS = {
-    scalars: Steps(_measure_scalars, _update_scalars),
-    matrices: Steps(_measure_matrices, _update_matrices),
-    large: Steps(_measure_large, _update_large),
+    scalars: Steps(_leaks, _measure_scalars, _update_scalars),
+    matrices: Steps(_leaks, _measure_matrices, _update_matrices),
+    large: Steps(_leaks_of_large, _measure_large, _update_large),
 }

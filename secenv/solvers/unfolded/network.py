@@ -210,7 +210,7 @@ def weigh(net: Network, t: int, mind: Mind, layout: Layout, leaks: Grid, stretch
         _add(mind.of_users[k], real(1.0 / users), mind.of_users[users])
 
 
-@inner
+@inline
 def _encode(net: Network, t: int, mind: Mind, layout: Layout, leaks: Grid, k: int) -> None:
     """The first layer of a user's pairs, and their mean over the worst listeners."""
     facts, pair, rate = mind.user_facts, mind.pair_facts, mind.rates[k]
@@ -241,7 +241,7 @@ def _encode(net: Network, t: int, mind: Mind, layout: Layout, leaks: Grid, k: in
     _layer(net, (t, OF_USER), base, zero, _LINEAR, own)
 
 
-@inner
+@inline
 def _decide(net: Network, t: int, mind: Mind, layout: Layout, leaks: Grid, k: int) -> None:
     """The second layer of a user's pairs, and the weights that follow from it."""
     own, base, first, zero = mind.of_users[k], mind.work[0], mind.work[1], mind.work[2]

@@ -9,7 +9,7 @@ from secenv.compiled.algebra import power, rescale
 from secenv.compiled.functions import inverse_root
 from secenv.compiled.grids import Grid, complexes, gather
 from secenv.compiled.kernel import Kernel, inner
-from secenv.compiled.lanes import LANES, Lanes, real
+from secenv.compiled.lanes import LANES, Lanes, any_lane, real, where
 from secenv.model.layout import Layout
 from secenv.model.moments import Moments
 from secenv.solvers.gpi import drive, fold, rate_scale
@@ -59,7 +59,7 @@ def noise_share(layout: Layout, antennas: int) -> float:
 
 @functools.cache
 def _loop(form: Any) -> Kernel:
-    measure, update = STEPS[form]
+    leaks_in, measure, update = STEPS[form]
 
     def unfolded(
         begin: int,
@@ -75,7 +75,7 @@ def _loop(form: Any) -> Kernel:
         """`apart` is the batch with no rows folded, from which the network learns what is known."""
         (p, scratch), known = form.pose(batch), make_problem(apart, None)
         mind, room = network.make_mind(p.layout, net.weights.shape[1]), bends.make_room(p, batch)
-        shape = batch.columns, batch.rows.shape[2]
+        leaks, shape = leaks_in(scratch), (batch.columns, batch.rows.shape[2])
         v, target, earlier = complexes(shape), complexes(shape), complexes(shape)
         for first in range(begin, end, LANES):
             seated = min(LANES, end - first)
@@ -89,7 +89,7 @@ def _loop(form: Any) -> Kernel:
             for t in range(len(net.biases)):
                 if stop[0]:
                     return
-                leaks = measure(p, scratch, known, mind, v)
+                measure(p, scratch, known, mind, v)
                 network.weigh(net, t, mind, p.layout, leaks, stretch)
                 update(p, scratch, mind, room, v, target)
                 _stretch_step(v, stretch, target)
@@ -106,11 +106,15 @@ def _loop(form: Any) -> Kernel:
 @inner
 def _stretch_step(v: Grid, stretch: Lanes, target: Grid) -> None:
     """Normalise the target, and put it `stretch` times as far from v."""
-    factor = unit_factor(target, real(0.0))
-    for c in range(len(v)):
-        for n in range(v.shape[1]):
-            target[c, n] = v[c, n] + stretch * (target[c, n] * factor - v[c, n])
     normalise(target, real(0.0))
+    far = stretch > 1.0
+    if any_lane(far):
+        for c in range(len(v)):
+            for n in range(v.shape[1]):
+                target[c, n] = where(
+                    far, v[c, n] + stretch * (target[c, n] - v[c, n]), target[c, n]
+                )
+        rescale(target, 0, len(v), where(far, unit_factor(target, real(0.0)), 1.0))
 
 
 @inner
