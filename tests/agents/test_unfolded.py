@@ -2,12 +2,13 @@
 
 import dataclasses
 import shutil
-from pathlib import Path
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 import torch
-from helpers import CSI_MODES, open_world
+from helpers import CSI_MODES, SAMPLES, open_world
 
 import agents
 import baselines
@@ -22,7 +23,7 @@ from secenv.model.moments import moments
 from secenv.policies.lookup import resolve
 from secenv.solvers.unfolded import play
 
-OLD_RUN = Path(__file__).parents[1] / "samples" / "run-v1-unfolded"
+OLD_RUN = SAMPLES / "run-v1-unfolded"
 THREATS = {"colluding": True, "cancelling": True, "curious_users": True}
 CASES = [
     {},
@@ -123,6 +124,13 @@ def test_a_member_is_the_same_alone_or_in_a_batch(settings):
     np.testing.assert_array_equal(together.noise, alone.noise)
 
 
+def test_the_shipped_weights_play_without_torch():
+    script = "import sys, secenv; sys.modules['torch'] = None; "
+    script += "print(secenv.play('unfolded', slots=1).rewards[0])"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert float(done.stdout) == secenv.play("unfolded", slots=1).rewards[0]
+
+
 def test_the_stop_flag_ends_the_loop_before_it_changes_anything(monkeypatch):
     csi, drive = open_world(3).now.csi, play.drive
     start = secenv.solve("js-gpip", csi, max_iterations=0).precoder
@@ -179,10 +187,16 @@ def test_a_released_run_refuses_what_it_never_knew(settings, named):
         resolve(str(OLD_RUN), secenv.Scenario(**settings))
 
 
-def test_a_released_run_resumes(tmp_path):
-    folder = shutil.copytree(OLD_RUN, tmp_path / "run")
+def test_the_stored_sample_of_the_second_format_plays():
+    rewards = secenv.play(str(SAMPLES / "run-v2"), slots=2).rewards
+    assert rewards == pytest.approx([24.5755202, 27.9653979], rel=1e-6)
+
+
+@pytest.mark.parametrize("sample", [OLD_RUN, SAMPLES / "run-v2"], ids=["v1", "v2"])
+def test_a_stored_run_resumes(sample, tmp_path):
+    folder = shutil.copytree(sample, tmp_path / "run")
     agents.train("unfolded", out=folder, resume=True, steps=5)
-    before, after = (runs.load_tensors(each / runs.WEIGHTS) for each in (OLD_RUN, folder))
+    before, after = (runs.load_tensors(each / runs.WEIGHTS) for each in (sample, folder))
     assert runs.Run.load(folder).steps_done == 5
     assert before.keys() == after.keys()
     assert any((before[name] != after[name]).any() for name in before)
