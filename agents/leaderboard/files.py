@@ -17,7 +17,7 @@ _PICTURES = {"leaderboard.png": plots.frontiers, "results.png": plots.highlights
 def claim(out: str, overwrite: bool) -> Iterator[None]:
     """Refuse the files to other writers. The rest of their folders stays free."""
     with contextlib.ExitStack() as claims:
-        for name in (_PAGE, _NUMBERS, *(Path(_IMAGES, picture) for picture in _PICTURES)):
+        for name in (_PAGE, _NUMBERS, *(f"{_IMAGES}/{picture}" for picture in _PICTURES)):
             claims.enter_context(outputs.claim_file(Path(out, name), overwrite=overwrite))
         yield
 

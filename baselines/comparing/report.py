@@ -1,5 +1,6 @@
 """The result of a comparison, as a table, JSON, CSV, LaTeX and plots."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -127,8 +128,14 @@ class Comparison(Document):
 
 
 def with_margin(mean: float, bounds: list[float] | None, form: str) -> str:
-    """ "18.41 ± 0.52"."""
-    return f"{mean:{form}}" + (f" ± {margin(bounds):{form.lstrip('+')}}" if bounds else "")
+    """ "18.41 ± 0.52", with up to two more decimals where the margin would print as zero."""
+    if not bounds:
+        return f"{mean:{form}}"
+    if fixed := re.fullmatch(r"(\+?)\.(\d)f", form):
+        places = range(int(fixed[2]), int(fixed[2]) + 3)
+        shown = next((count for count in places if round(margin(bounds), count)), places[0])
+        form = f"{fixed[1]}.{shown}f"
+    return f"{mean:{form}} ± {margin(bounds):{form.lstrip('+')}}"
 
 
 def duration(seconds: float) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from secenv.compiled.lanes import LANES
 from secenv.model.layout import Layout, layout_of
 from secenv.model.link import Link, trusted
-from secenv.model.moments import amplitude, exact_moments
+from secenv.model.moments import Moments, amplitude
 from secenv.support import limits
 
 INEXACT = ("delayed", "estimated")
@@ -71,7 +71,7 @@ def exact_link(channels: np.ndarray, power: Budget) -> Link:
     fields = link.__dict__
     fields.update(shared)
     fields["users"], fields["eavesdroppers"] = channels[:, :users], channels[:, users:]
-    fields["_moments"] = {"given": exact_moments(channels * amplitudes, layout)}
+    fields["_moments"] = {"given": Moments(channels * amplitudes, layout)}
     return link
 
 

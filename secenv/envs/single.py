@@ -14,10 +14,10 @@ from secenv.envs.view import LoopView, refuse_options
 class WiretapEnv(LoopView, gymnasium.Env):
     """The wiretap downlink, one slot to a step.
 
-    Observation and action: those of the task; see `Tune`, `PowerSplit`, `Precode` and `Track`.
+    Observation and action: those of the task; Steer, Tune, PowerSplit, Precode or Track.
 
-    Reward: the sum secrecy rate on the true channels, in bit/s/Hz; with `reward="advantage"`, less
-    that of default JS-GPIP on the same slot.
+    Reward: the sum secrecy rate on the true channels, in bit/s/Hz. `reward="advantage"` subtracts
+    that of default JS-GPIP on the same slot, and `reward="centred"` that of the centre action.
 
     Ending: `truncated` after the scenario's `slots`; never `terminated`.
 

@@ -49,11 +49,6 @@ class Moments(NamedTuple):
         return strongest_modes(own, layout.user_antennas, layout.streams)
 
 
-def exact_moments(rows: np.ndarray, layout: Layout) -> Moments:
-    """The moments of channels `[B, rows, N]` that are known exactly and scaled to unit noise."""
-    return Moments(rows, layout)
-
-
 def strongest_modes(rows: np.ndarray, antennas: int, count: int) -> np.ndarray:
     """The `count` best combinations of each receiver's `antennas` consecutive rows."""
     batch, total, size = rows.shape

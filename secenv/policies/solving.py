@@ -165,7 +165,8 @@ def _scenario_like(layout: Layout, antennas: int, csi: str) -> "AnyScenario":
     from secenv.channel.scenario import Scenario
 
     sizes = {"antennas": antennas, "users": layout.users, "eavesdroppers": layout.eavesdroppers}
-    return Scenario(csi=csi, **layout.settings() | sizes)
+    settings: dict[str, Any] = layout.settings() | sizes
+    return Scenario(csi=csi, **settings)
 
 
 def _flattened(link: Link) -> Link:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from baselines.comparing.report import with_margin
 from baselines.comparing.statistics import interval, interval_over_seeds, serial_interval
 
 
@@ -37,3 +38,9 @@ def test_the_serial_interval_covers_correlated_episodes(correlation):
     noise = np.random.default_rng(0).normal(size=(1000, 80))
     series = signal.lfilter([1], [1, -correlation], noise)[:, 30:]
     assert 0.92 < np.mean([low < 0 < high for low, high in map(serial_interval, series)]) < 0.99
+
+
+def test_a_small_margin_gets_the_decimals_that_show_it():
+    assert with_margin(18.4142, [17.9, 18.94], ".2f") == "18.41 ± 0.52"
+    assert with_margin(0.01234, [0.0121, 0.0125], "+.3f") == "+0.0123 ± 0.0002"
+    assert with_margin(1.0, [1.0, 1.0], ".2f") == "1.00 ± 0.00"

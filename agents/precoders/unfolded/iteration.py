@@ -18,7 +18,7 @@ class Family(NamedTuple):
 
     moments: Tensor  # [B, R n n, 2 D D], E x_i x_jᴴ for each two antennas of a receiver, as reals
     unknown: Tensor | None  # [B, R, 2 D D], the sum of a receiver's covariances
-    count: int
+    members: int
     antennas: int
 
 
@@ -125,7 +125,7 @@ def _grams(family: Family, sent: Tensor, size: int) -> tuple[Tensor, Tensor]:
     real, n = family.moments @ sent.mT, family.antennas
     if n == 1:
         return real, real
-    real = real.unflatten(1, (family.count, n, n))
+    real = real.unflatten(1, (family.members, n, n))
     turned = _flat(_square(sent, size) * -1j)  # Im z = Re(−jz)
     imaginary = (family.moments @ turned.mT).view_as(real)
     return torch.complex(real, imaginary), real.diagonal(dim1=2, dim2=3).sum(-1)
@@ -166,7 +166,7 @@ def sides(
     each = torch.cat([torch.diag_embed(users), leaks], 1)
     terms = torch.stack([pad(each, (0, 1)), pad(each.sum(-1, keepdim=True), (layout.users, 0))], 1)
     families = [*receivers[1:], *[receivers.users] * layout.curious_users]
-    counts = [family.count for family in families]
+    counts = [family.members for family in families]
     blocks, identity = [], []
     for index, (family, decoding, weights) in enumerate(
         zip(families, hearing.decodings, terms.split(counts, 2), strict=True)
@@ -196,7 +196,7 @@ def bend(
     family, own = receivers.outsiders, member[:-1].long()
     assert family.unknown is not None
     totals = hearing.received[:, receivers.layout.users :].sum(-1, keepdim=True)
-    pools = (shares[:, : family.count] / (family.antennas + totals)).mT @ family.unknown
+    pools = (shares[:, : family.members] / (family.antennas + totals)).mT @ family.unknown
     pooled = v[:, None] @ _square(pools, v.shape[-1]).mT
     which = 2 * own[:, None, :] + own[:, :, None] + 4 * torch.arange(len(own))[:, None, None]
     mixing = (pooled @ v.mH[:, None]) * bends.flatten(1)[:, which]

@@ -41,7 +41,7 @@ def scenario_at(
     changes = {"csi": mode, level: span, "waypoints": (), "events": ()}
     if mode == "estimated":
         changes["csi_error"] = 10 ** random.uniform(-2.5, -0.5)
-    if mode == "delayed":
+    if mode == "delayed" and isinstance(world, Scenario):
         changes["csi_delay_s"] = world.csi_delay_s * 2 ** random.uniform(-1, 2)
     return make_scenario(world, **changes, **_random_receivers(kind, random))
 
