@@ -132,8 +132,12 @@ def write_json(path: PathLike, document: Any) -> None:
 
 def read_json(path: PathLike, kind: str) -> dict[str, Any]:
     """Read a JSON document of format `kind`."""
+
+    def refuse(word: str) -> None:
+        raise InputError(f"{path} holds {word}, which secenv never writes; restore the file.")
+
     try:
-        document = json.loads(read_text(path))
+        document = json.loads(read_text(path), parse_constant=refuse)
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON ({error}); is it cut short?") from None
     check_stamp(document, kind, path)

@@ -52,6 +52,15 @@ def test_arrays_are_stored_alone_and_a_stray_keyword_is_ignored(tmp_path):
     assert list(storage.read_arrays(old, "state")[1]) == ["x"]
 
 
+@pytest.mark.parametrize("word", ["NaN", "-Infinity"])
+def test_a_stored_result_that_is_not_a_number_is_refused(word, tmp_path):
+    (file := tmp_path / "c.json").write_text(
+        f'{{"format": "secenv-curve", "version": 1, "rate": [{word}]}}'
+    )
+    with pytest.raises(InputError, match=f"holds {word}"):
+        storage.read_json(file, "curve")
+
+
 def test_the_docs_list_every_format_at_its_version():
     page = (Path(__file__).parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
     listed = re.findall(r"\| `secenv-([\w-]+)` \| (\d+) \|", page)
