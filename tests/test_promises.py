@@ -65,7 +65,7 @@ FLAGS = {
     "bench": "seconds steps json out overwrite markdown sections",
     "sweep": "file out scheduler workers redo wait_s",
     "soak": "steps seed",
-    "leaderboard": "out runs seeds episodes seed effort presets overwrite",
+    "leaderboard": "out runs seeds episodes seed effort presets overwrite workers redraw",
 }
 POLICIES = (
     "js-gpip js-gpip-cov s-gpip s-gpip-cov j-gpip-ns j-gpip-ns-low gpip gpip-ns zf rzf rzf-ns "

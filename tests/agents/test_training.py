@@ -235,7 +235,7 @@ def test_loading_never_unpickles(run, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Upgrade secenv"),
+        ({"version": 99}, "Upgrade secenv"),
         ({"options": None}, "no valid options"),
         ({"algorithm": "os"}, "unknown algorithm"),
         ({"hyperparameters": {"net_arch": [9]}}, "does not fit"),
@@ -292,7 +292,7 @@ def test_a_missing_extra_gives_the_install_command(tmp_path):
     (tmp_path / "torch.py").write_text("raise ModuleNotFoundError(\"No module named 'torch'\")")
     script = (
         "from secenv.cli import main; "
-        "print(*(main(c.split()) for c in ('train ppo', 'demo', 'compare unfolded', 'list')))"
+        "print(*(main(c.split()) for c in ('train ppo', 'demo', 'compare gnn', 'list')))"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path
