@@ -10,7 +10,7 @@ import numpy as np
 from agents.leaderboard import files, measuring, roster, standings, trainings
 from agents.leaderboard.measuring import Spec
 from agents.leaderboard.roster import BOARDS, Agent, scenario_of
-from agents.leaderboard.workers import open_pool, run_all
+from agents.leaderboard.workers import open_pool, run_all, run_in_turn
 from baselines.machine import describe_machine
 from secenv import checks
 from secenv.channel.sources import make_scenario
@@ -98,7 +98,7 @@ class _Contest(NamedTuple):
             )
             for preset, own in players.items()
         }
-        times = run_all(self.pool, "timing", jobs)
+        times = run_in_turn(self.pool, "timing", jobs)
         boards = {}
         for preset, board in ((preset, BOARDS[preset]) for preset in presets):
             played = [

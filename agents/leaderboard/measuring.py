@@ -17,7 +17,7 @@ from secenv.policies.policy import Policy, decide, open_loop
 Spec = str | Path
 """The name of a policy that does not learn, or a run folder."""
 
-ROUNDS = 9
+ROUNDS = 21
 BATCH = 256
 _TURN_SECONDS = 0.25
 """A method so slow that a full batch takes longer is timed on a smaller one."""

@@ -70,7 +70,7 @@ _TIMING = """\
 A time is the CPU time on one thread from the channel knowledge to the precoder, an agent's
 observation included. It is that of a batch of up to {batch} decisions, divided by their number. The
 methods take turns, and each one's fastest batch in {rounds} rounds counts. An agent is timed
-with its first seed."""
+with its first seed. Each preset is timed at another moment, so compare times within a preset."""
 _CLOCK_TIMING = "Times are by the clock, per decision in a batch, on one thread."
 _COMMANDS = """\
 The first command writes this page. The second only draws it again from

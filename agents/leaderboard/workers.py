@@ -38,10 +38,16 @@ def open_pool(count: int) -> Iterator[Executor | None]:
         pool.shutdown(cancel_futures=True)
 
 
+def run_in_turn(pool: Executor | None, title: str, jobs: Jobs) -> dict[Any, Any]:
+    """Each job's result under its key, with one job at a time so that none slows another."""
+    keys = progress_bar(jobs, desc=title)
+    return {key: pool.submit(jobs[key]).result() if pool else jobs[key]() for key in keys}
+
+
 def run_all(pool: Executor | None, title: str, jobs: Jobs) -> dict[Any, Any]:
     """Each job's result under its key. The first failure ends them all."""
     if pool is None:
-        return {key: jobs[key]() for key in progress_bar(jobs, desc=title)}
+        return run_in_turn(None, title, jobs)
     keys = {pool.submit(job): key for key, job in jobs.items()}
     ended = progress_bar(as_completed(keys), desc=title, total=len(keys))
     return {keys[job]: job.result() for job in ended}
