@@ -70,7 +70,8 @@ _TIMING = """\
 A time is the CPU time on one thread from the channel knowledge to the precoder, an agent's
 observation included. It is that of a batch of up to {batch} decisions, divided by their number. The
 methods take turns, and each one's fastest batch in {rounds} rounds counts. An agent is timed
-with its first seed. Each preset is timed at another moment, so compare times within a preset."""
+with its first seed. Each preset is timed at another moment, so compare times within a preset. The
+intervals do not cover the noise in these times, which can turn a narrow win into a tie."""
 _CLOCK_TIMING = "Times are by the clock, per decision in a batch, on one thread."
 _COMMANDS = """\
 The first command writes this page. The second only draws it again from
