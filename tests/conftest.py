@@ -1,5 +1,17 @@
 import os
 
+import pytest
+
 # Idle BLAS and OpenMP threads spin, and would take the core of the other test process.
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_apart():
+    """With an empty cache, both test processes would begin by compiling the same kernels."""
+    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
+        import secenv
+
+        for preset in ("mimo", "default", "delayed"):
+            secenv.play("unfolded", preset, slots=1)

@@ -169,7 +169,11 @@ def test_an_interrupted_unfolded_run_ends_as_an_unbroken_one(tmp_path, monkeypat
     )
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+@pytest.mark.parametrize(
+    "stop",
+    [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGKILL],
+    ids=["ctrl-c", "kill"],
+)
 def test_a_stopped_run_loads_and_resumes(tmp_path, stop):
     command = [
         sys.executable,

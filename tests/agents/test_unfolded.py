@@ -34,7 +34,9 @@ CASES = [
     {"scenario": "mimo"},
     {"scenario": "mimo", "csi": "estimated", "streams": 1, **THREATS},
     {"curious_users": True, "eavesdroppers": 0},
-    {"csi": "delayed", "antennas": 25, "eavesdropper_antennas": 2},
+    pytest.param(  # slow only in compiling the form that calls LAPACK
+        {"csi": "delayed", "antennas": 25, "eavesdropper_antennas": 2}, marks=pytest.mark.slow
+    ),
 ]
 
 

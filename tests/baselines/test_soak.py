@@ -105,7 +105,7 @@ def test_a_failure_gives_the_settings_and_an_exit_code(monkeypatch, capsys):
     assert 'reward is not finite, in {"task": "Tune"' in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("kind", ["resident", "blocks"])
+@pytest.mark.parametrize("kind", [pytest.param("resident", marks=pytest.mark.slow), "blocks"])
 def test_a_leak_inside_an_environment_is_found(monkeypatch, kind):
     if kind == "resident" and not soaking._memory().resident:
         pytest.skip("this system does not tell its resident memory")

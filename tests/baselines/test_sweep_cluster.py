@@ -120,6 +120,7 @@ def test_results_match_this_machine_s_with_no_shared_files(tmp_path, far):
     assert untimed(far(policies, "there")) == untimed(here)
 
 
+@pytest.mark.slow
 def test_a_trained_run_comes_back_and_travels_out_again(tmp_path, far):
     pytest.importorskip("stable_baselines3")
     (trained,) = far(f"[{TRAINING}]", "trained").rows()
