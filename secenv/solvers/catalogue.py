@@ -34,6 +34,8 @@ class Solver(NamedTuple):
     """If the solver needs the eavesdroppers' channels or covariances, one that does without."""
     arrays: Literal["never", "known", "always"] = "known"
     """When it serves receivers that combine several antennas: "known" needs their channels."""
+    fixed_effort: bool = False
+    """Whether it spends a set number of steps, and so cannot say that it has converged."""
 
 
 def _beams_only(heard: Moments, **options: Any) -> Result:
@@ -103,6 +105,7 @@ SOLVERS = {
         ("noise_columns", "effort"),
         "expected",
         arrays="always",
+        fixed_effort=True,
     ),
     "js-gpip-sampled": Solver(
         "the best known solution from imperfect CSI alone; slow",
@@ -110,6 +113,7 @@ SOLVERS = {
         ("noise_columns", "draws", "effort"),
         "expected",
         arrays="always",
+        fixed_effort=True,
     ),
     "steered": Solver(
         "beams and noise in closed form, for any CSI and threat: Steer's zero action",

@@ -35,7 +35,8 @@ class Solution:
         precoder: The beams and the noise.
         iterations: Iterations spent, `[...]`: over all candidates for a search, none for a
             closed form, and semidefinite programs for `srm-cvx`.
-        converged: Whether the returned iterate met the tolerance, `[...]`.
+        converged: Whether the returned iterate met the tolerance, `[...]`; None for a method that
+            spends a set effort, such as `js-gpip-damped`.
         objective: With `trace=True`, the smoothed objective in bit/s/Hz at the start and after
             each iteration, `[..., max_iterations + 1]`; the last value repeats once a solve stops.
     """
@@ -60,7 +61,7 @@ def solve(solver: str, link: Link, **options: Any) -> Solution:
         Solution,
         precoder=from_columns(result.columns, layout_of(link).beams, shape),
         iterations=iterations,
-        converged=converged,
+        converged=None if SOLVERS[solver].fixed_effort else converged,
         objective=None if trace is None else trace.reshape(shape + trace.shape[1:]),
     )
 

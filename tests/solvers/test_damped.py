@@ -1,7 +1,7 @@
 """The damped solver against the oracle, and against the paper's solvers under imperfect CSI."""
 
 import pytest
-from helpers import open_world, solved_rate
+from helpers import open_world, random_link, solved_rate
 
 import secenv
 from secenv.channel.scenario import PRESETS
@@ -55,3 +55,8 @@ def test_it_climbs_at_low_snr_where_plain_steps_are_tiny():
 def test_it_is_above_the_rival_under_imperfect_csi(scenario, csi, rival):
     now = unseen(300, scenario, csi=csi)
     assert true_rate("js-gpip-damped", now) > true_rate(rival, now)
+
+
+@pytest.mark.parametrize("solver", ["js-gpip-damped", "js-gpip-sampled"])
+def test_a_set_effort_claims_nothing_about_convergence(solver):
+    assert secenv.solve(solver, random_link(0, (4, 2, 2), (3,))).converged is None

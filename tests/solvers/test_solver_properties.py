@@ -53,7 +53,7 @@ def test_the_same_batched_or_alone(solver, seed, sizes, snr_db, member):
     together, alone = secenv.solve(solver, link), secenv.solve(solver, link[index])
     np.testing.assert_allclose(stacked(together.precoder[index]), stacked(alone.precoder), 0, 1e-12)
     assert together.iterations[index] == alone.iterations
-    assert together.converged[index] == alone.converged
+    assert alone.converged == (None if together.converged is None else together.converged[index])
 
 
 @every_solver
