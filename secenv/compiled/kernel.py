@@ -12,26 +12,28 @@ from secenv.compiled.cache import KernelCache
 from secenv.compiled.threads import spread
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+"""Nothing is called from C, and a wrapper for that would be compiled with every function."""
 
 
 def step(function: _Function) -> _Function:
     """Mark a function that kernels call."""
-    return register_jitable(error_model="numpy")(function)
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inner(function: _Function) -> _Function:
     """Mark a hot step that allocates nothing, and so can go without reference counting."""
-    return register_jitable(error_model="numpy", _nrt=False)(function)
+    return register_jitable(**_OPTIONS, _nrt=False)(function)
 
 
 def inline(function: _Function) -> _Function:
     """Mark an `inner` step that is small enough to be copied into its callers."""
-    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+    return register_jitable(**_OPTIONS, _nrt=False, forceinline=True)(function)
 
 
 def summing(function: _Function) -> _Function:
     """Mark a step on plain arrays whose sum the compiler may reorder, and so vectorise."""
-    return register_jitable(error_model="numpy", _nrt=False, fastmath={"reassoc"})(function)
+    return register_jitable(**_OPTIONS, _nrt=False, fastmath={"reassoc"})(function)
 
 
 def optional(allocates: bool = False, otherwise: Any = None) -> Callable[[_Function], _Function]:
@@ -42,7 +44,7 @@ def optional(allocates: bool = False, otherwise: Any = None) -> Callable[[_Funct
             return otherwise
 
         absent.__qualname__ = f"absent_{function.__name__}"  # compiled code is linked by this name
-        options = {"error_model": "numpy"} | ({} if allocates else {"_nrt": False})
+        options = _OPTIONS | ({} if allocates else {"_nrt": False})
 
         @overload(function, jit_options=options, strict=False)
         def choose(*given: Any) -> Any:
@@ -82,7 +84,7 @@ class Kernel:
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         with _compiling:
-            compiled = numba.njit(nogil=True, error_model="numpy")(self._function)
+            compiled = numba.njit(nogil=True, **_OPTIONS)(self._function)
             compiled._cache = KernelCache(self._function)
             compiled(0, 0, *arguments)
         self._compiled = compiled
