@@ -10,6 +10,7 @@ from helpers import (
     link_fields,
     make,
     make_vec,
+    open_world,
     random_actions,
 )
 
@@ -124,3 +125,13 @@ def test_precode_without_noise_columns():
     env = make("Precode", noise_columns=0)
     assert_plays(env)
     assert env.precoder.noise.shape == (8, 0)
+
+
+@pytest.mark.parametrize("csi", ["covariance", "estimated"])
+@pytest.mark.parametrize("solver", ["steered", "unfolded", "js-gpip-damped"])
+def test_an_snr_beyond_the_precision_of_a_float_still_gives_a_precoder(solver, csi):
+    at_the_access_point = {"min_distance_m": 0, "waypoints": {"user1": [[0, 0, 0]]}}
+    sizes = {"antennas": 16, "eavesdroppers": 1, "user_antennas": 2, "eavesdropper_antennas": 4}
+    loud = {"power_dbm": 80, "shadowing_db": 20, "ring_radius_m": 0, "streams": 1}
+    known = open_world(64, csi=csi, **at_the_access_point, **sizes, **loud).now.csi
+    np.testing.assert_allclose(secenv.solve(solver, known).precoder.power, 1)

@@ -14,6 +14,8 @@ from secenv.compiled.kernel import inline, inner, step
 from secenv.compiled.lanes import Lanes, cartesian, conj_times, maximum, real
 from secenv.model.layout import Layout
 
+LEAST_RIDGE = 1e-14
+"""As a share of the trace."""
 _ROOT_2 = math.sqrt(2)
 
 
@@ -96,8 +98,14 @@ def product_trace(x: Grid, i: int, y: Grid, j: int) -> Lanes:
 
 @inner
 def factorise(moments: Grid, weights: Grid, count: int, ridge: Lanes, factor: Grid) -> None:
-    """The `cholesky` factor of ridge × I + Σ weight × Q, over the first `count` moments."""
-    entry = 0
+    """The `cholesky` factor of ridge × I + Σ weight × Q, over the first `count` moments.
+
+    A ridge that would be lost in the sum's rounding is raised, lest the factor overflow.
+    """
+    entry, whole = 0, real(0.0)
+    for r in range(count):
+        whole += trace(moments, r, len(factor)) * weights[r]
+    ridge = maximum(ridge, LEAST_RIDGE * whole)
     for i in range(len(factor)):
         for j in range(i + 1):
             total = cartesian(0.0, 0.0)

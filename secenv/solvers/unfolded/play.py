@@ -105,8 +105,14 @@ def _loop(form: Any) -> Kernel:
 
 @inner
 def _stretch_step(v: Grid, stretch: Lanes, target: Grid) -> None:
-    """Normalise the target, and put it `stretch` times as far from v."""
-    normalise(target, real(0.0))
+    """Normalise the target, and put it `stretch` times as far from v.
+
+    One that has overflowed, as it can at an SNR beyond the precision of a float, becomes v.
+    """
+    factor = unit_factor(target, real(0.0))
+    for c in range(len(v)):
+        for n in range(v.shape[1]):
+            target[c, n] = where(factor > 0.0, target[c, n] * factor, v[c, n])
     far = stretch > 1.0
     if any_lane(far):
         for c in range(len(v)):
