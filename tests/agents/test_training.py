@@ -189,7 +189,6 @@ def test_a_stopped_run_loads_and_resumes(tmp_path, stop):
     with subprocess.Popen(
         command,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not (
             (tmp_path / "run.json").exists() and runs.Run.load(tmp_path).steps_done

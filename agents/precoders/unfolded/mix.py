@@ -34,6 +34,7 @@ def scenario_at(
     if random.random() < _TYPICAL_SHARE:
         return _typical(own, kind, mode, random)
     world = make_scenario((own, own, "rayleigh", "rician")[random.integers(4)])
+    assert isinstance(world, Scenario)
     level = level_name(world)
     low, high = np.broadcast_to(getattr(world, level), 2).tolist()
     drop = (25 if level == "power_dbm" else 15) + 25 * (random.random() < 0.2)
@@ -41,7 +42,7 @@ def scenario_at(
     changes = {"csi": mode, level: span, "waypoints": (), "events": ()}
     if mode == "estimated":
         changes["csi_error"] = 10 ** random.uniform(-2.5, -0.5)
-    if mode == "delayed" and isinstance(world, Scenario):
+    if mode == "delayed":
         changes["csi_delay_s"] = world.csi_delay_s * 2 ** random.uniform(-1, 2)
     return make_scenario(world, **changes, **_random_receivers(kind, random))
 
